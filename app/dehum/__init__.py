@@ -1,0 +1,1 @@
+"""Take mains hum out of ECG."""

@@ -1,0 +1,1 @@
+"""Finding and measuring hum, and making synthetic ECG to try it on."""

@@ -1,0 +1,20 @@
+"""Limits on what one job may bring. Each is also a `DEHUM_*` setting of the server."""
+
+from pydantic import BaseModel, Field
+
+GIB = 1 << 30
+MIB = 1 << 20
+
+
+class Limits(BaseModel):
+    """Set above what users bring: a week of 12-lead Holter at 1 kHz is 14.5 GB."""
+
+    max_unpacked_bytes: int = Field(32 * GIB, gt=0, description="Size of an archive's contents.")
+    max_whole_file_bytes: int = Field(
+        512 * MIB, gt=0, description="Size of a file, or its samples, that must be held in memory."
+    )
+    max_json_bytes: int = Field(128 * MIB, gt=0, description="Size of a JSON document.")
+    max_json_depth: int = Field(64, gt=0, description="Nesting of a JSON document.")
+    max_channels: int = Field(1024, gt=0, description="Channels in a recording or a stream.")
+    max_filter_order: int = Field(65536, gt=0, description="Order of a filter.")
+    max_response_points: int = Field(20000, gt=0, description="Points in a frequency response.")

@@ -1,0 +1,84 @@
+"""Options as callers give them: strict models, lists written with commas, and plain refusals."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from dehum.errors import OptionError
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.strip("[]").split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+COMMAS = BeforeValidator(_as_list)
+"""Lets a list be given as one value, or as text such as `1,3,5`."""
+
+Rate = Annotated[float, Field(gt=0, le=1e7)]
+Mains = Annotated[float, Field(ge=1, le=1e5)] | Literal["auto"]
+Orders = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=1000)], ...], Field(min_length=1, max_length=200), COMMAS
+]
+Harmonics = Literal["all", "odd"] | Orders
+
+
+class Options(BaseModel):
+    """A set of options in which an unknown name is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, object]) -> Self:
+        """Check `given`, whose values may be text from a query or a command line."""
+        for name in given.keys() - cls.model_fields.keys():
+            raise unknown_option(name, list(cls.model_fields))
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise _explain(error, given) from None
+
+
+class Parameters(Options):
+    """What every method takes. A subclass is one method, and its fields are its parameters."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    family: ClassVar[Literal["estimator", "iir", "fir", "analog", "adaptive", "other"]]
+
+    mains: Mains = Field("auto", description="Mains frequency in Hz, or `auto` to measure it.")
+    harmonics: Harmonics = Field(
+        "all", description="Orders to treat, such as `1,3,5`, or `odd`, or `all`."
+    )
+
+
+def unknown_option(name: str, known: list[str]) -> OptionError:
+    """Build the refusal for a name that is not an option, with the nearest one that is."""
+    close = get_close_matches(name, known, n=1)
+    hint = f"Did you mean `{close[0]}`? " if close else ""
+    return OptionError(
+        f"`{name[:80]}` is not an option here. {hint}The options are: {', '.join(known)}.",
+        option=name[:80],
+        choices=known,
+    )
+
+
+def _explain(error: ValidationError, given: Mapping[str, object]) -> OptionError:
+    faults = error.errors()
+    place = faults[0]["loc"][:1]
+    reasons = " or ".join(
+        dict.fromkeys(
+            fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            for fault in faults
+            if fault["loc"][:1] == place
+        )
+    )
+    if not place:
+        return OptionError(reasons)
+    name = str(place[0])
+    if name not in given:
+        return OptionError(f"`{name}` is required: give it a value.", option=name)
+    return OptionError(f"`{name}` cannot be {given[name]!r:.80}: {reasons}.", option=name)

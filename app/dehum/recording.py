@@ -1,0 +1,117 @@
+"""Recordings: channels with their rates and units, and samples that are read a block at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Block = Floats
+"""Samples x channels, in the recording's own unit. A missing sample is NaN."""
+
+BLOCK_VALUES = 1 << 19
+"""Values in one block of work: 4 MB, which takes a worker some tens of milliseconds at most."""
+
+_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "nv": 1e-3}
+
+
+def microvolts_per(unit: str) -> float | None:
+    """Return the size of `unit` in microvolts, or None if it is not a voltage."""
+    return _MICROVOLTS.get(unit.strip().lower())
+
+
+def block_ranges(length: int, width: int) -> Iterator[tuple[int, int]]:
+    """Cut `length` rows of `width` channels into (start, stop) ranges of one block each."""
+    rows = max(1, BLOCK_VALUES // max(1, width))
+    return ((start, min(start + rows, length)) for start in range(0, length, rows))
+
+
+@dataclass(frozen=True)
+class Break:
+    """A jump in time: sample `index` was taken `onset_s` after the recording's first sample."""
+
+    index: int
+    onset_s: float
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One series of samples.
+
+    `auxiliary` marks counters, markers, digital inputs and status words, which are never filtered.
+    `rails` is the least and greatest value that the file can hold, where it says.
+    """
+
+    name: str
+    fs: float
+    length: int
+    unit: str = ""
+    auxiliary: bool = False
+    rails: tuple[float, float] | None = None
+    breaks: tuple[Break, ...] = ()
+
+    @property
+    def stretches(self) -> list[tuple[int, int]]:
+        """The (start, stop) of each run of samples with no jump in time."""
+        return list(pairwise([0, *(jump.index for jump in self.breaks), self.length]))
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A note on the recording's time line."""
+
+    onset_s: float
+    text: str
+    duration_s: float | None = None
+
+
+class Samples(Protocol):
+    """Random access to a recording's samples, safe to call from several threads at once."""
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> Block:
+        """Return rows `start` to `stop` of channels that share a rate and a length.
+
+        The range lies within that length. The caller does not write to the result.
+        """
+
+
+@dataclass(frozen=True)
+class ArraySamples:
+    """Samples held in memory, one array for each channel."""
+
+    columns: Sequence[Floats]
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> Block:
+        return np.stack([self.columns[index][start:stop] for index in channels], axis=1)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Channels and their samples, with what a writer needs to give the file back whole.
+
+    `format` names the format it came in, and `origin` is that format's own memory of the file.
+    After cleaning, `changed` holds the channels whose samples differ from the file's, and
+    `filtering` is a short ASCII account of it, for formats with a field for that.
+    """
+
+    channels: tuple[Channel, ...]
+    samples: Samples
+    format: str = "npy"
+    origin: object = None
+    start_time: datetime | None = None
+    annotations: tuple[Annotation, ...] = ()
+    warnings: tuple[str, ...] = ()
+    changed: frozenset[int] = frozenset()
+    filtering: str = ""
+
+    def groups(self, channels: Sequence[int] | None = None) -> list[list[int]]:
+        """Sort channels (default: all) into groups that share a time line, to be read together."""
+        groups: dict[object, list[int]] = {}
+        for index in range(len(self.channels)) if channels is None else channels:
+            channel = self.channels[index]
+            groups.setdefault((channel.fs, channel.length, channel.breaks), []).append(index)
+        return list(groups.values())
