@@ -1,0 +1,127 @@
+"""The checks that readers of binary and clinical formats make before they believe a file."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from dehum.errors import AbandonedError, DehumError, FormatError, LimitError
+from dehum.formats.base import Part, ReadOptions, settle_rate
+from dehum.limits import MIB, Limits
+from dehum.recording import Break, Channel, microvolts_per
+
+_RATES_HZ = (1e-9, 1e7)
+"""Outside these a stated rate is damage: a sample in thirty years, or ten million a second."""
+
+_MAGNITUDES = (1e-30, 1e30)
+"""Outside these a scale factor is damage, and squares of the samples could overflow."""
+
+
+def only_part(parts: Sequence[Part], title: str) -> tuple[Part, int]:
+    """Return the one file of a recording, once it has all arrived, and its size."""
+    if len(parts) != 1:
+        raise FormatError(
+            f"{title} keeps a recording in one file, but {len(parts)} were sent. "
+            "Send each in a request of its own."
+        )
+    return parts[0], parts[0].wait()
+
+
+def check_size(size_bytes: int, what: str, limits: Limits) -> None:
+    """Refuse something that would have to be held in memory and is too large for that."""
+    if size_bytes > limits.max_whole_file_bytes:
+        raise LimitError(
+            f"{what} would take {size_bytes / MIB:,.1f} MiB of memory; the limit is "
+            f"{limits.max_whole_file_bytes / MIB:,.1f} MiB (DEHUM_MAX_WHOLE_FILE_BYTES). "
+            "EDF, WFDB, WAV and NPY go through in blocks and have no such limit."
+        )
+
+
+def whole_file(parts: Sequence[Part], title: str, limits: Limits) -> bytes:
+    """Read a format that cannot go through in blocks."""
+    part, size = only_part(parts, title)
+    check_size(size, f"This {title} file", limits)
+    return part.path.read_bytes()
+
+
+def inflate(data: bytes | memoryview, what: str, limits: Limits, *, used: int = 0) -> bytes:
+    """Undo zlib compression, stopping as soon as the result, with `used` bytes, is too large."""
+    inflater = zlib.decompressobj()
+    result = inflater.decompress(data, max(1, limits.max_whole_file_bytes - used + 1))
+    check_size(used + len(result), f"Once unpacked, {what}, or more,", limits)
+    if not inflater.eof:
+        raise FormatError(f"The compressed data of {what} is cut short. Send the whole file.")
+    return result
+
+
+def check_channel_count(count: int, title: str, limits: Limits) -> None:
+    if count < 1:
+        raise FormatError(f"This {title} file holds no signal, so there is nothing to clean.")
+    if count > limits.max_channels:
+        raise LimitError(
+            f"This {title} file has {count} channels; the limit is {limits.max_channels} "
+            "(DEHUM_MAX_CHANNELS)."
+        )
+
+
+def damaged(title: str, fault: str) -> FormatError:
+    """Build the refusal for a damaged file."""
+    return FormatError(f"This {title} file is damaged: {fault}. Export or copy it again.")
+
+
+@contextmanager
+def naming_damage(title: str, place: str) -> Iterator[None]:
+    """Turn whatever a parser raises over bad bytes into a refusal that says where they are."""
+    try:
+        yield
+    except (DehumError, AbandonedError):
+        raise
+    except Exception as error:
+        short = isinstance(error, struct.error | IndexError | EOFError)
+        reason = "it ends too soon" if short else f"{error!s:.120}".strip(". ") or "bad data"
+        raise damaged(title, f"{place} cannot be read ({reason})") from error
+
+
+def usable_scale(factor: float) -> bool:
+    """Say whether a file's scale factor is one that samples can be multiplied or divided by."""
+    return _MAGNITUDES[0] < abs(factor) < _MAGNITUDES[1]
+
+
+def usable_rate(rate_hz: float | None) -> float | None:
+    """Return a stated rate, or None if no recording could have it."""
+    return rate_hz if rate_hz is not None and _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1] else None
+
+
+def settle_channels(
+    channels: Sequence[Channel], options: ReadOptions
+) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
+    """Apply the caller's `fs` and `unit` to channels as the file gives them; add any warning.
+
+    A channel whose file gives no rate has NaN. Among several rates, `fs` stands for the one that
+    it matches, or else for the fastest voltage's; the others keep their ratio to that.
+    """
+    if not any(channel.length for channel in channels):
+        raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+    main = max(
+        channels,
+        key=lambda channel: (
+            math.isclose(channel.fs, options.fs or 0, rel_tol=1e-3),
+            microvolts_per(channel.unit) is not None,
+            channel.fs,
+        ),
+    )
+    stated = main.fs if all(usable_rate(channel.fs) for channel in channels) else None
+    fs, warnings = settle_rate(stated, options)
+    speed = fs / stated if stated else 1.0
+    settled = (
+        replace(
+            channel,
+            fs=fs if stated is None or channel.fs == stated else channel.fs * speed,
+            unit=channel.unit or options.unit or "",
+            breaks=tuple(Break(jump.index, jump.onset_s / speed) for jump in channel.breaks),
+        )
+        for channel in channels
+    )
+    return tuple(settled), warnings
