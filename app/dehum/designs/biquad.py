@@ -1,0 +1,31 @@
+"""The textbook notch, with an exact width."""
+
+import numpy as np
+from pydantic import Field
+
+from dehum.designs.design import Design
+from dehum.designs.sections import notch_sections, notch_widths
+from dehum.designs.specification import DEFAULT_WIDTH_HZ, PerHarmonic, Specification
+from dehum.limits import Limits
+
+
+class Biquad(Specification):
+    """One biquad for each harmonic, with an exact -3 dB width: the filter of scipy's `iirnotch`."""
+
+    name = "biquad"
+    title = "Biquad notch"
+    family = "iir"
+
+    bandwidth_hz: PerHarmonic | None = Field(
+        None,
+        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}): one, or "
+        "one for each harmonic.",
+    )
+    q: PerHarmonic | None = Field(
+        None, description="Quality factor, centre over width, in place of `bandwidth_hz`."
+    )
+
+    def _build(self, fs: float, limits: Limits) -> Design:
+        targets = self.targets(fs)
+        tangent = np.tan(np.pi * notch_widths(targets, self.bandwidth_hz, self.q) / fs)
+        return targets.met_by(sos=notch_sections(targets.angles, (1 - tangent) / (1 + tangent)))
