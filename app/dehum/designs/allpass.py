@@ -24,7 +24,7 @@ class Allpass(Specification):
         DEFAULT_WIDTH_HZ, description="Width of the notch in Hz: one, or one for each harmonic."
     )
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         edges = targets.angles - np.pi * notch_widths(targets, self.bandwidth_hz) / fs
         tangent = (np.cos(edges) - np.cos(targets.angles)) / np.sin(edges)

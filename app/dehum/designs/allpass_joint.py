@@ -29,7 +29,7 @@ class AllpassJoint(Specification):
         DEFAULT_WIDTH_HZ, description="Width of the notch in Hz: one, or one for each harmonic."
     )
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         edges_hz = targets.hz - notch_widths(targets, self.bandwidth_hz) / 2
         _require_apart(targets.hz, edges_hz)

@@ -25,7 +25,7 @@ class Biquad(Specification):
         None, description="Quality factor, centre over width, in place of `bandwidth_hz`."
     )
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         tangent = np.tan(np.pi * notch_widths(targets, self.bandwidth_hz, self.q) / fs)
         return targets.met_by(sos=notch_sections(targets.angles, (1 - tangent) / (1 + tangent)))

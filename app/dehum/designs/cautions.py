@@ -1,7 +1,75 @@
-"""What would surprise the user of a design, in plain words."""
+"""What would surprise whoever applies a design, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
 
 from dehum.designs.design import Design
+from dehum.designs.notches import locate_nulls, survey
+
+_SHALLOW_DB = -30.0
+"""Any less leaves over 30 uV of a 1 mV hum, which shows on ECG paper."""
+
+_MOVED_HZ = 0.05
+_BOOST_DB = 1.0
+_SLOW_S = 5.0
+"""Half of a resting ECG."""
+
+_ECG_BAND_HZ = (0.5, 40.0)
+"""The band of a bedside monitor."""
+
+_ECG_BAND_DB = 0.5
+"""About 5 %, the error in amplitude that is usually allowed of an electrocardiograph."""
 
 
 def cautions(design: Design) -> list[str]:
-    return []
+    if not design.stable:
+        return [
+            f"The filter is unstable: it has a pole at radius {design.pole_radius:.6g}. It cannot "
+            "be applied or exported as code."
+        ]
+    return [*_shallow(design), *_boost(design), *_distortion(design), *_slow(design)]
+
+
+def _shallow(design: Design) -> Iterator[str]:
+    aimed = np.array(design.notches_hz)
+    shallow = aimed[design.gain_db(aimed) > _SHALLOW_DB]
+    if not len(shallow):
+        return
+    hz, null = shallow[0], locate_nulls(design, shallow[:1])[0]
+    note = f"The gain at {hz:g} Hz is only {design.gain_db(hz):.2f} dB, so hum will be left"
+    if abs(null - hz) > _MOVED_HZ and design.gain_db(null) < design.gain_db(hz) - 1:
+        note += f": the notch has moved to {null:.2f} Hz"
+    others = f" {len(shallow) - 1} more of the notches fall short too." if len(shallow) > 1 else ""
+    yield f"{note}.{others}"
+
+
+def _boost(design: Design) -> Iterator[str]:
+    hz, levels = survey(design)
+    peak = levels.argmax()
+    if levels[peak] > _BOOST_DB:
+        place = "near Nyquist" if hz[peak] > 0.49 * design.fs else f"at {hz[peak]:.4g} Hz"
+        yield (
+            f"The gain rises to {10 ** (levels[peak] / 20):.3g} ({levels[peak]:+.1f} dB) {place}, "
+            "so whatever lies there is amplified."
+        )
+
+
+def _distortion(design: Design) -> Iterator[str]:
+    hz = np.minimum(np.linspace(*_ECG_BAND_HZ, 160), design.fs / 2)
+    levels = design.gain_db(hz)
+    worst = np.abs(levels).argmax()
+    if abs(levels[worst]) > _ECG_BAND_DB:
+        yield (
+            f"The gain is {levels[worst]:+.1f} dB at {hz[worst]:.3g} Hz, inside the ECG's own "
+            "band, so the heartbeat will change shape."
+        )
+
+
+def _slow(design: Design) -> Iterator[str]:
+    settling_s = design.settling_samples() / design.fs
+    if settling_s > _SLOW_S:
+        yield (
+            f"The filter takes {settling_s:.3g} s to settle, so it is slow to follow a change in "
+            "the hum. A wider notch is quicker."
+        )

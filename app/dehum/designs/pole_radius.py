@@ -17,7 +17,7 @@ class PoleRadius(Specification):
 
     radius: Radii | None = Field(None, description=RADIUS_HELP)
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         radii = pole_radii(targets, self.radius)
         return targets.met_by(sos=notch_sections(targets.angles, radii**2))

@@ -18,7 +18,7 @@ class PoleZero(Specification):
 
     radius: Radii | None = Field(None, description=RADIUS_HELP)
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         radii = pole_radii(targets, self.radius)
         sos = zero_sections(targets.angles, -2 * radii * np.cos(targets.angles), radii**2)

@@ -16,6 +16,9 @@ from dehum.options import COMMAS, Options, Parameters, Rate
 DEFAULT_WIDTH_HZ = 2.0
 """Wide enough for a grid that wanders by 0.1 Hz and to settle in a second; wider rings more."""
 
+STOPPED_SHARE = 0.01
+"""A FIR stops this share of the mains on either side by default: what a public grid keeps to."""
+
 MAX_SECTIONS = 500
 """A longer cascade costs seconds to analyse, and more than real time to run at audio rates."""
 
@@ -33,14 +36,17 @@ RADIUS_HELP = (
     f"default makes the notch {DEFAULT_WIDTH_HZ:g} Hz wide."
 )
 Frequencies = Annotated[tuple[Positive, ...], Field(min_length=2, max_length=200), COMMAS]
+EvenOrder = Annotated[int, Field(ge=2, le=1 << 30, multiple_of=2)]
 
 
-class _Sampling(Options):
-    fs: Rate
+class Sampling(Options):
+    """The rate that a filter is designed for."""
+
+    fs: Rate = Field(description="Sampling rate in Hz.")
 
 
 class Specification(Parameters):
-    """A fixed filter's parameters. A subclass makes the coefficients; `design` checks them."""
+    """A fixed filter's parameters. A subclass makes the coefficients; `build` checks them."""
 
     highest_harmonic: ClassVar[int] = 100
     """Where `all` and `odd` stop if Nyquist does not come first: hum has no power beyond."""
@@ -53,11 +59,11 @@ class Specification(Parameters):
         """False where the other parameters place the notches, so that `mains` may stay `auto`."""
         return True
 
-    def design(self, fs: float, limits: Limits | None = None) -> Design:
+    def build(self, fs: float, limits: Limits | None = None) -> Design:
         """Make the filter for the rate `fs`. An unstable one is returned with `stable` false."""
         limits = limits or Limits()
         with np.errstate(all="ignore"):
-            design = self._build(_Sampling.parse({"fs": fs}).fs, limits)
+            design = self._make(Sampling.parse({"fs": fs}).fs, limits)
         afford_order(design.order, limits)
         afford_sections(len(design.sections))
         self._verify(design)
@@ -73,7 +79,7 @@ class Specification(Parameters):
             )
         return choose_targets(fs, self.mains, self.harmonics, self.highest_harmonic)
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         raise NotImplementedError
 
     def _label(self, design: Design) -> Design:

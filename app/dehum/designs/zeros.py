@@ -19,7 +19,7 @@ class Zeros(Specification):
     # A comb that stops short of Nyquist has an enormous gain beyond its last zero.
     highest_harmonic = 1000
 
-    def _build(self, fs: float, limits: Limits) -> Design:
+    def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)
         angles = _scattered(targets.angles)
         sos = zero_sections(angles, np.zeros_like(angles), np.zeros_like(angles))

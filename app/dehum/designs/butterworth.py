@@ -1,0 +1,72 @@
+"""Butterworth band-stop filters, as MNE and BrainFlow make them."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+from scipy import signal
+
+from dehum.designs.bands import Bands
+from dehum.designs.design import Design
+from dehum.designs.sections import notch_widths
+from dehum.designs.specification import (
+    DEFAULT_WIDTH_HZ,
+    Frequencies,
+    PerHarmonic,
+    Specification,
+    afford_sections,
+)
+from dehum.errors import DesignError
+from dehum.limits import Limits
+from dehum.recording import Floats
+
+
+class Butterworth(Specification):
+    """A maximally flat band-stop for each harmonic: scipy's `butter`, as MNE and BrainFlow use."""
+
+    name = "butterworth"
+    title = "Butterworth band-stop"
+    family = "iir"
+    highest_harmonic = 50
+    # The null is at the warped geometric mean of the edges, a little off the centre.
+    exact = False
+
+    order: int = Field(
+        2, ge=1, le=10, description="Order as scipy counts it: the sections for each harmonic."
+    )
+    bandwidth_hz: PerHarmonic | None = Field(
+        None,
+        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}), centred "
+        "on the harmonic: one, or one for each.",
+    )
+    cutoffs_hz: Frequencies | None = Field(
+        None, description="The two -3 dB edges of each band, in place of `bandwidth_hz`."
+    )
+
+    @property
+    def needs_mains(self) -> bool:
+        return self.cutoffs_hz is None
+
+    def _make(self, fs: float, limits: Limits) -> Design:
+        bands = self._bands(fs)
+        afford_sections(self.order * len(bands.edges_hz))
+        sos = np.concatenate([self._band_stop(low, high, fs) for low, high in bands.edges_hz])
+        return replace(bands.outline, sos=sos)
+
+    def _bands(self, fs: float) -> Bands:
+        if self.cutoffs_hz is None:
+            targets = self.targets(fs)
+            return Bands.around(
+                targets, np.outer(notch_widths(targets, self.bandwidth_hz), [-0.5, 0.5])
+            )
+        if self.bandwidth_hz is not None:
+            raise DesignError(
+                "`bandwidth_hz` and `cutoffs_hz` both set the width. Give one.", option="cutoffs_hz"
+            )
+        return Bands.stated(self, fs, self.cutoffs_hz, 2, "cutoffs_hz")
+
+    def _band_stop(self, low: float, high: float, fs: float) -> Floats:
+        if high < fs / 2:
+            return signal.butter(self.order, [low, high], "bandstop", fs=fs, output="sos")
+        # What is left of a band that runs past Nyquist is a low-pass.
+        return signal.butter(2 * self.order, low, "lowpass", fs=fs, output="sos")
