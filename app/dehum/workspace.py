@@ -1,15 +1,13 @@
 """What one job works with: the worker pool, a private scratch folder, and a way to be stopped."""
 
 import itertools
-import shutil
-import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from dehum.errors import AbandonedError
 from dehum.limits import Limits
 from dehum.pool import WorkerPool
 from dehum.recording import Block
+from dehum.scratch import ScratchFolder
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,12 +40,13 @@ class Workspace:
         self.limits = limits or Limits()
         self._pool = pool
         self._parent = parent
-        self._folder: Path | None = None
+        self._folder: ScratchFolder | None = None
         self._names = itertools.count()
         self._served = itertools.count()
         self._abandoned = threading.Event()
         self._lock = threading.Lock()
         self._closers: list[Callable[[], object]] = []
+        self._unfinished: set[Future[Any]] = set()
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Yield `task(item)` in order, computed a few ahead by the pool. Tasks must not `map`."""
@@ -58,13 +58,15 @@ class Workspace:
                     yield task(item)
                     continue
                 pending.append(self._pool.submit(partial(task, item), next(self._served)))
+                self._unfinished.add(pending[-1])
+                pending[-1].add_done_callback(self._unfinished.discard)
                 if len(pending) > self._pool.size:
                     yield pending.popleft().result()
             while pending:
                 self.check()
                 yield pending.popleft().result()
         finally:
-            wait([future for future in pending if not future.cancel()])
+            _settle(pending)
 
     def run(self, task: Callable[[], Result]) -> Result:
         """Have the pool do one piece of work, and wait for it."""
@@ -82,12 +84,15 @@ class Workspace:
     def reserve(self, size_bytes: int) -> None:
         """Announce scratch space that is about to be written. A server refuses past its quota."""
 
+    def release(self, size_bytes: int) -> None:
+        """Announce that reserved space is free again before the job's end."""
+
     def path(self, suffix: str = "") -> Path:
         """Return a fresh path in the job's private folder; nothing is there yet."""
         with self._lock:
             if self._folder is None:
-                self._folder = Path(tempfile.mkdtemp(prefix="dehum-", dir=self._parent))
-            return self._folder / f"{next(self._names)}{suffix}"
+                self._folder = ScratchFolder(self._parent)
+            return self._folder.path / f"{next(self._names)}{suffix}"
 
     def store(self, width: int) -> "SampleStore":
         """Return an empty table of `width` channels that lasts as long as the job."""
@@ -101,18 +106,24 @@ class Workspace:
 
     def close(self) -> None:
         self.abandon()
+        _settle(self._unfinished.copy())  # of a `map` that was left half drawn
         try:
             while self._closers:
                 self._closers.pop()()
         finally:
             if self._folder is not None:
-                shutil.rmtree(self._folder, ignore_errors=True)
+                self._folder.remove()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _settle(futures: Iterable[Future[Any]]) -> None:
+    """Call off the tasks that have not begun, and wait for those that have."""
+    wait([future for future in futures if not future.cancel()])
 
 
 class SampleStore:
@@ -162,8 +173,9 @@ class SampleStore:
     def close(self) -> None:
         """Give the space back early; the workspace does so in any case."""
         self._memory = np.empty((0, self.width))
-        if self._path is not None:
-            self._path.unlink(missing_ok=True)
+        if self._path is not None and self._path.exists():
+            self._path.unlink()
+            self._workspace.release(8 * self.width * self.length)
 
     def _grow(self, length: int) -> None:
         row_bytes = 8 * self.width

@@ -1,0 +1,202 @@
+"""What a request brings: its query, and a body that is read within limits of size and time."""
+
+import asyncio
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import orjson
+from starlette.datastructures import Headers
+from starlette.requests import HTTPConnection, Request
+from starlette.types import Message, Receive, Scope
+
+from dehum.errors import AbandonedError, LimitError, OptionError
+from dehum.limits import MIB
+from dehum.server.problems import Refusal
+from dehum.server.service import service_of
+from dehum.server.settings import Settings, variable
+
+_SCOPE_KEY = "dehum.body"
+
+_LINGER_S = 30
+"""How long a refused upload is read and dropped, for clients that listen only once it is sent."""
+
+_INLINE_BYTES = 1 << 16
+"""JSON up to this size is parsed in less time than handing it to a thread would take."""
+
+
+class Body:
+    """Stands between a request's body and whatever reads it, so that no reader is unbounded."""
+
+    def __init__(self, scope: Scope, receive: Receive, headers: Headers, settings: Settings):
+        scope[_SCOPE_KEY] = self
+        length = headers.get("content-length", "")
+        self.declared_bytes = int(length) if length.isdecimal() else 0
+        self.received_bytes = 0
+        self.pending = bool(self.declared_bytes) or "transfer-encoding" in headers
+        self.client_left = False
+        self._receive = receive
+        self._settings = settings
+        self._limit = "max_options_bytes"
+
+    @staticmethod
+    def of(scope: Scope) -> "Body":
+        body: Body = scope[_SCOPE_KEY]
+        return body
+
+    def limit_by(self, setting: str) -> None:
+        """Hold the body to the size that `setting` gives, refusing now if it is declared over."""
+        self._limit = setting
+        self._check_size()
+
+    async def receive(self) -> Message:
+        """The ASGI `receive` that the application is given."""
+        if not self.pending:
+            return await self._next()
+        self._check_size()
+        try:
+            async with asyncio.timeout(self._settings.upload_idle_s):
+                message = await self._next()
+        except TimeoutError:
+            self.pending = False
+            raise Refusal(
+                408,
+                f"Nothing arrived for {self._settings.upload_idle_s:g} s (DEHUM_UPLOAD_IDLE_S) "
+                f"after {self.received_bytes:,} bytes. Send the request again.",
+                headers={"Connection": "close"},
+            ) from None
+        self._check_size()
+        return message
+
+    async def read(self) -> tuple[bytes, bool]:
+        """Return the next bytes, and whether more will follow."""
+        message = await self.receive()
+        if self.client_left:
+            raise AbandonedError
+        return message.get("body", b""), message.get("more_body", False)
+
+    async def watch(self) -> None:
+        """Raise `AbandonedError` as soon as the client leaves; never return."""
+        while True:
+            await self.read()
+
+    async def discard(self) -> None:
+        """Drop what is still coming. Closing on it would reset the connection, answer and all."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(_LINGER_S, self._settings.upload_idle_s)):
+                while self.pending:
+                    await self._next()
+
+    async def _next(self) -> Message:
+        message = await self._receive()
+        self.received_bytes += len(message.get("body", b""))
+        self.pending = message.get("more_body", False)
+        self.client_left = message["type"] == "http.disconnect"
+        return message
+
+    def _check_size(self) -> None:
+        size_bytes = max(self.declared_bytes, self.received_bytes)
+        check_size("The body", size_bytes, self._settings, self._limit)
+
+
+class Decoder:
+    """Undoes a body's `Content-Encoding` a piece at a time, up to the size that `limit` names."""
+
+    def __init__(self, headers: Headers, settings: Settings, limit: str) -> None:
+        encoding = headers.get("content-encoding", "").strip().lower()
+        if encoding not in ("", "identity", "gzip", "x-gzip"):
+            raise Refusal(
+                415,
+                f"Content-Encoding `{encoding:.40}` is not understood. Use gzip, or none.",
+                headers={"Accept-Encoding": "gzip"},
+            )
+        self.packed = encoding.endswith("gzip")
+        self._settings = settings
+        self._limit = limit
+        self._size_bytes = 0
+        self._member = zlib.decompressobj(wbits=31)
+
+    def decode(self, data: bytes) -> Iterator[bytes]:
+        if not self.packed:
+            yield data
+            return
+        while data:
+            if self._member.eof:
+                self._member = zlib.decompressobj(wbits=31)
+            try:
+                piece = self._member.decompress(data, MIB)
+            except zlib.error as error:
+                raise Refusal(400, f"The body is not the gzip it is said to be: {error}.") from None
+            self._size_bytes += len(piece)
+            check_size("The unpacked body", self._size_bytes, self._settings, self._limit)
+            yield piece
+            data = self._member.unused_data if self._member.eof else self._member.unconsumed_tail
+
+    def finish(self) -> None:
+        if self.packed and not self._member.eof:
+            raise Refusal(400, "The body's gzip data is cut short. Send it again.")
+
+
+def check_size(what: str, size_bytes: int, settings: Settings, limit: str) -> None:
+    """Refuse `what` if it is larger than the setting named `limit`."""
+    if size_bytes > (most := getattr(settings, limit)):
+        raise LimitError(
+            f"{what} holds at least {size_bytes:,} bytes, and the limit is {most:,}. "
+            f"Send less, or raise {variable(limit)}."
+        )
+
+
+def query_options(connection: HTTPConnection) -> dict[str, str]:
+    """Return the query's options by name."""
+    return single_values(connection.query_params.multi_items())
+
+
+def single_values(options: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Gather options, refusing one given two values: to pick either would be a silent guess."""
+    given: dict[str, str] = {}
+    for name, value in options:
+        if given.setdefault(name, value) != value:
+            raise OptionError(
+                f"`{name:.80}` is given twice, as {given[name]!r:.40} and {value!r:.40}. "
+                "Give it once; a list is written with commas.",
+                option=name[:80],
+            )
+    return given
+
+
+async def read_body(request: Request, limit: str = "max_options_bytes") -> bytes:
+    """Return a whole body no larger than the setting named `limit`."""
+    body = Body.of(request.scope)
+    body.limit_by(limit)
+    decoder = Decoder(request.headers, service_of(request).settings, limit)
+    pieces, more = [], True
+    while more:
+        piece, more = await body.read()
+        pieces.append(piece)
+    data = b"".join(pieces)
+    if decoder.packed:
+        data = await asyncio.to_thread(b"".join, decoder.decode(data))
+        decoder.finish()
+    return data
+
+
+async def json_object(request: Request) -> dict[str, Any]:
+    """Return a body that is a JSON object, whatever content type it was sent under."""
+    settings = service_of(request).settings
+    data = await read_body(
+        request, min("max_options_bytes", "max_json_bytes", key=vars(settings).__getitem__)
+    )
+    if len(data) <= _INLINE_BYTES:
+        return _parse_object(data, settings)
+    return await asyncio.to_thread(_parse_object, data, settings)
+
+
+def _parse_object(data: bytes, settings: Settings) -> dict[str, Any]:
+    try:
+        document = orjson.loads(data.removeprefix(b"\xef\xbb\xbf"))
+    except orjson.JSONDecodeError as error:
+        raise OptionError(f"The body is not JSON: {error}. Send a JSON object.") from None
+    if not isinstance(document, dict):
+        raise OptionError('The body must be a JSON object, such as {"fs": 500}.')
+    return document

@@ -1,0 +1,85 @@
+"""How much work and scratch space the server has taken on, and the refusal of more."""
+
+import threading
+
+from dehum.errors import BusyError, LimitError
+from dehum.limits import MIB
+from dehum.pool import WorkerPool
+from dehum.server.settings import Settings
+from dehum.workspace import Workspace
+
+_LARGE_JOB_BYTES = 16 * MIB
+"""Jobs with more scratch than this may take only some of the places, so short ones find room."""
+
+
+class Capacity:
+    """The ledger of one server: places for jobs, and bytes of scratch."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.lock = threading.Lock()
+        self.jobs = 0
+        self.large_jobs = 0
+        self.spool_bytes = 0
+
+
+class MeteredWorkspace(Workspace):
+    """A workspace that holds a place in the ledger from its creation until it is closed."""
+
+    def __init__(self, pool: WorkerPool, capacity: Capacity) -> None:
+        super().__init__(pool, capacity.settings)
+        self._capacity = capacity
+        self._spool_bytes = 0
+        self._large = False
+        with capacity.lock:
+            if capacity.jobs >= capacity.settings.max_jobs:
+                raise _busy(f"{capacity.jobs} requests", "DEHUM_MAX_JOBS")
+            capacity.jobs += 1
+
+    def expect(self, size_bytes: int) -> None:
+        """Refuse at once an upload of a declared size that would be refused on its way."""
+        with self._capacity.lock:
+            self._make_room(size_bytes)
+
+    def reserve(self, size_bytes: int) -> None:
+        with self._capacity.lock:
+            self._make_room(size_bytes)
+            self._spool_bytes += size_bytes
+            self._capacity.spool_bytes += size_bytes
+
+    def release(self, size_bytes: int) -> None:
+        with self._capacity.lock:
+            size_bytes = min(size_bytes, self._spool_bytes)
+            self._spool_bytes -= size_bytes
+            self._capacity.spool_bytes -= size_bytes
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self.release(self._spool_bytes)
+            with self._capacity.lock:
+                self._capacity.jobs -= 1
+                self._capacity.large_jobs -= self._large
+
+    def _make_room(self, size_bytes: int) -> None:
+        capacity, quota = self._capacity, self._capacity.settings.max_spool_bytes
+        needed = self._spool_bytes + size_bytes
+        if needed > quota:
+            raise LimitError(
+                f"This recording needs at least {needed:,} bytes of scratch space, and the limit "
+                f"is {quota:,}. Send it in shorter pieces, or raise DEHUM_MAX_SPOOL_BYTES."
+            )
+        if capacity.spool_bytes + size_bytes > quota:
+            raise _busy(f"{capacity.spool_bytes:,} bytes of scratch", "DEHUM_MAX_SPOOL_BYTES")
+        if needed > _LARGE_JOB_BYTES and not self._large:
+            if capacity.large_jobs >= capacity.settings.max_large_jobs:
+                raise _busy(f"{capacity.large_jobs} large recordings", "DEHUM_MAX_LARGE_JOBS")
+            capacity.large_jobs += 1
+            self._large = True
+
+
+def _busy(load: str, setting: str) -> BusyError:
+    return BusyError(
+        f"The server has {load} in hand and no room for more ({setting}). Try again shortly."
+    )

@@ -1,0 +1,1 @@
+"""Thin routes: each turns a request into a call of the layers below."""

@@ -1,0 +1,75 @@
+"""Running the application under uvicorn, from the first socket to a drained shutdown."""
+
+import signal
+import socket
+import threading
+from functools import partial
+from typing import Any, cast
+
+import uvicorn
+
+from dehum.errors import OptionError
+from dehum.server import logs
+from dehum.server.app import create_app
+from dehum.server.connection import Connection
+from dehum.server.service import Service
+from dehum.server.settings import Settings
+
+_KEEP_ALIVE_S = 75
+"""Longer than proxies keep an idle connection (60 s), so that they never reuse a closing one."""
+
+
+def serve(host: str | None = None, port: int | None = None, workers: int | None = None) -> None:
+    """Serve until SIGTERM or Ctrl-C. What is not given comes from the `DEHUM_*` variables."""
+    settings = Settings.load(host=host, port=port, workers=workers)
+    settings.check_exposure()
+    with _listen(settings) as listener, logs.json_logs(settings.log_level):
+        app = create_app(settings)
+        config = uvicorn.Config(
+            app,
+            http=cast(Any, partial(Connection, idle_s=settings.upload_idle_s)),
+            ws_per_message_deflate=False,  # several times slower, on samples that hardly shrink
+            ws_max_size=settings.max_chunk_bytes,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+            timeout_graceful_shutdown=cast(int, settings.drain_s),
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            server_header=False,
+            lifespan="on",
+        )
+        if threading.current_thread() is threading.main_thread():
+            # uvicorn raises the signal again once it has drained; a drained exit is a good one.
+            for stop in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(stop, lambda *_: None)
+        logs.event("listening", url=_url(listener), workers=settings.workers)
+        _Server(config, app.state.service).run([listener])
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        logs.event("draining", jobs=self._service.capacity.jobs)
+        self._service.draining.set()
+        await super().shutdown(sockets)
+        logs.event("stopped")
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server((settings.host, settings.port), family=family)
+    except OSError as error:
+        raise OptionError(
+            f"Cannot listen on {settings.host}, port {settings.port}: {error.strerror}. "
+            "Choose another with --host or --port.",
+            option="port",
+        ) from None
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

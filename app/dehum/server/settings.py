@@ -1,0 +1,110 @@
+"""The server's settings. Each is also an environment variable: `DEHUM_` and its name."""
+
+import ipaddress
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from dehum.errors import OptionError
+from dehum.limits import GIB, MIB, Limits
+from dehum.pool import usable_cores
+from dehum.stream.limits import StreamLimits
+
+
+def _split(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return value
+
+
+Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+
+
+class Settings(BaseSettings, Limits, StreamLimits):
+    """How the server listens, whom it serves, and how much it takes on."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="DEHUM_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    host: str = Field("127.0.0.1", min_length=1, description="Address to listen on.")
+    port: int = Field(8000, ge=0, le=65535, description="Port to listen on.")
+    workers: int = Field(default_factory=usable_cores, ge=1, le=1024, description="Pool threads.")
+    api_keys: Words = Field((), repr=False, description="Keys that open the `/v1` routes.")
+    allow_anonymous: bool = Field(False, description="Listen beyond loopback with no keys.")
+    cors_origins: Words = Field((), description="Other origins whose pages may call the API.")
+    redis_url: str | None = Field(None, repr=False, description="Where streams keep their state.")
+    log_level: Literal["info", "warning", "error"] = Field("info", description="Least level.")
+    drain_s: float = Field(25, ge=0, description="Time that requests get to end at shutdown.")
+
+    max_upload_bytes: int = Field(64 * GIB, gt=0, description="Size of an upload, as sent.")
+    max_upload_files: int = Field(4096, gt=0, description="Fields in a multipart upload.")
+    max_options_bytes: int = Field(
+        8 * MIB, gt=0, description="Size of options sent as a JSON body or as form fields."
+    )
+    max_spool_bytes: int = Field(
+        512 * GIB, gt=0, description="Scratch space for all requests together."
+    )
+    max_jobs: int = Field(128, gt=0, description="Requests at work or waiting for the pool.")
+    max_large_jobs: int = Field(16, gt=0, description="Those of them that are over 16 MiB.")
+    upload_idle_s: float = Field(
+        60, gt=0, description="Time for which an upload or a download may stand still."
+    )
+    max_chunk_bytes: int = Field(4 * MIB, gt=0, description="Size of one chunk of a stream.")
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _not_blank(cls, keys: object) -> object:
+        if keys and not _split(keys):  # as from "$A,$B" with neither set; it must not open all
+            raise ValueError("it is set but holds no key")
+        return keys
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _as_browsers_send_them(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        origins = tuple(origin.lower().rstrip("/") for origin in origins)
+        for origin in origins:
+            parts = urlsplit(origin)
+            if origin != "*" and not (parts.scheme and parts.netloc and not parts.path):
+                raise ValueError(f"`{origin}` is not an origin such as https://ward.example")
+        return origins
+
+    @classmethod
+    def load(cls, **given: Any) -> Self:
+        """Read the environment, over which `given` values win unless they are None."""
+        try:
+            return cls(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            fault = error.errors()[0]  # its input is not repeated: it may be a secret
+            name, reason = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+            raise OptionError(
+                f"The setting `{name}` ({variable(name)}) is wrong: {reason}.", option=name
+            ) from None
+
+    def check_exposure(self) -> None:
+        """Refuse to serve a network without keys, unless that was asked for in so many words."""
+        if not (self.api_keys or self.allow_anonymous or _is_loopback(self.host)):
+            raise OptionError(
+                f"Listening on {self.host} with no keys would serve anyone who can reach it. "
+                "Set DEHUM_API_KEYS, or DEHUM_ALLOW_ANONYMOUS=true if the network is trusted.",
+                option="host",
+            )
+
+
+def variable(name: str) -> str:
+    """Return the environment variable of the setting `name`."""
+    return f"DEHUM_{name.upper()}"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
