@@ -35,7 +35,8 @@ class ChannelReport(BaseModel):
     length: int
     status: str = Field(
         description="`cleaned`, `hum` (found by an analysis), `no_hum`, `hum_remains`, `flat`, "
-        "`railed`, `missing`, `auxiliary`, `too_slow`, `not_selected` or `unfiltered`."
+        "`railed`, `missing`, `auxiliary`, `reference`, `too_slow`, `not_selected` or "
+        "`unfiltered`."
     )
     hum_before: float | None = Field(None, description="Root sum of squares of the lines.")
     hum_after: float | None = None

@@ -1,22 +1,83 @@
 """The `dehum` command."""
 
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
 import typer
 
-app = typer.Typer(no_args_is_help=True, add_completion=False)
+from dehum.errors import DehumError, OptionError
+from dehum.version import __version__
+
+COMMANDS = {
+    "serve": "Start the web service.",
+    "clean": "Take the hum out of a recording, or out of every recording in a folder.",
+    "analyze": "Find and measure the hum in a recording.",
+    "design": "Design a fixed notch filter.",
+    "demo": "Write a synthetic ECG with hum in it.",
+}
+"""Each is the function of that name in the module of that name."""
+
+_FAILED, _BAD_OPTION, _BROKEN_PIPE = 1, 2, 141
 
 
-@app.callback()
-def _root() -> None:
+def build_app(command: str | None = None) -> typer.Typer:
+    """Build the application with only `command` loaded, so that the rest cost no start-up time."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "token_normalize_func": lambda flag: flag.replace("_", "-"),
+        },
+    )
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        if name == command:
+            module = import_module(f"dehum.cli.{name}")
+            settings = getattr(module, "CONTEXT_SETTINGS", None)
+            app.command(name, context_settings=settings)(getattr(module, name))
+        else:
+            app.command(name, help=summary)(lambda: None)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. What a user can mend is told in one message, with no traceback."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    command = next((word for word in arguments if not word.startswith("-")), None)
+    try:
+        build_app(command)(arguments, prog_name="dehum")
+    except BrokenPipeError:  # such as `| head`; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_BROKEN_PIPE)
+    except (DehumError, OSError) as error:
+        typer.echo(f"dehum: {_explain(error)}", err=True)
+        sys.exit(_BAD_OPTION if isinstance(error, OptionError) else _FAILED)
+
+
+def _explain(error: DehumError | OSError) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if error.option is None:
+        return error.detail
+    return f"{error.detail} (--{error.option.replace('_', '-')})"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"dehum {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Take mains hum out of ECG."""
-
-
-@app.command()
-def serve(host: str | None = None, port: int | None = None, workers: int | None = None) -> None:
-    """Start the web service."""
-    from dehum.server import serve
-
-    serve(host=host, port=port, workers=workers)
-
-
-def main() -> None:
-    app()

@@ -1,0 +1,99 @@
+"""List the recordings in an archive, and where each one's result goes."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path
+
+from dehum.api.records import Folder, with_companions
+from dehum.errors import OptionError
+
+SUMMARY_NAME = "dehum-summary.csv"
+PACKED_SUFFIXES = (".gz", ".zip")
+
+_PAPERWORK = re.compile(
+    r"(readme|licen[cs]e|records|annotators|(sha\d+|md5)sums|thumbs\.db|desktop\.ini)([.-].*)?"
+    rf"|.*\.(docx?|gif|html?|jpe?g|md|pdf|png|svg|xws)|{SUMMARY_NAME}",
+    re.IGNORECASE,
+)
+"""Files that come with archives and are plainly not recordings. Any other is tried."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording to clean. It is plain data, so that it can be sent to another machine.
+
+    `name` is its path within `out`. `converted_stem` is what a result in another format is called,
+    and `protected` holds the inputs that its result could otherwise land on.
+    """
+
+    name: Path
+    files: tuple[Path, ...]
+    out: Path
+    options: Mapping[str, object]
+    converted_stem: str
+    protected: tuple[Path, ...] = ()
+
+
+@dataclass
+class Plan:
+    """The jobs, the files that were passed over, and the folders that could not be listed."""
+
+    out: Path
+    jobs: list[Job] = field(default_factory=list)
+    ignored: list[Path] = field(default_factory=list)
+    unreadable: list[OSError] = field(default_factory=list)
+
+
+def plan(
+    sources: Sequence[Path], out: Path, options: Mapping[str, object], include: Sequence[str] = ()
+) -> Plan:
+    """Mirror `sources` in `out`. With `include`, take only the names that match such a pattern."""
+    found = Plan(out.resolve())
+    recordings: dict[Path, list[Path]] = {}
+    for source in sources:
+        for name, files in _recordings(source, found, several=len(sources) > 1):
+            if include and not any(fnmatch(name.name, p) or fnmatch(str(name), p) for p in include):
+                found.ignored += files
+            elif recordings.setdefault(name, files) != files:
+                raise OptionError(
+                    f"{recordings[name][0]} and {files[0]} would both be written to {out / name}. "
+                    "Give the folder that holds them both."
+                )
+    inputs: dict[Path, list[Path]] = defaultdict(list)
+    for path in (*found.ignored, *(path for files in recordings.values() for path in files)):
+        inputs[(real := path.resolve()).parent].append(real)
+    stems = Counter((name.parent, _stem(name).lower()) for name in recordings)
+    for name, files in recordings.items():
+        stem = _stem(name) if stems[name.parent, _stem(name).lower()] == 1 else name.name
+        protected = tuple(inputs.get((found.out / name.parent).resolve(), ()))
+        found.jobs.append(Job(name, tuple(files), found.out, dict(options), stem, protected))
+    return found
+
+
+def _recordings(source: Path, found: Plan, several: bool) -> Iterator[tuple[Path, list[Path]]]:
+    root = source.resolve() if source.is_dir() else source.absolute().parent.resolve()
+    if root == found.out:
+        raise OptionError(
+            f"{found.out} holds the input, which is never overwritten. Give another folder to -o."
+        )
+    if not source.is_dir():
+        files = with_companions(root / source.name)
+        files[0].stat()  # a name that is not there is a slip to be told at once
+        yield Path(files[0].name), files
+        return
+    for folder, inner, names in os.walk(root, onerror=found.unreadable.append):
+        inner[:] = sorted(n for n in inner if n[0] != "." and Path(folder, n) != found.out)
+        paths = [Path(folder, name) for name in names if name[0] != "."]
+        for files in Folder(path for path in paths if path.is_file()).recordings():
+            if len(files) == 1 and _PAPERWORK.fullmatch(files[0].name):
+                found.ignored += files
+            else:
+                yield files[0].relative_to(root.parent if several else root), files
+
+
+def _stem(name: Path) -> str:
+    return Path(name.stem).stem if name.suffix.lower() in PACKED_SUFFIXES else name.stem

@@ -1,0 +1,56 @@
+"""Clean one recording of an archive. The same code runs here and on a cluster's workers."""
+
+from pathlib import Path
+
+from dehum import pipeline
+from dehum.api.records import is_header
+from dehum.api.saving import refuse_overwriting, save, save_unpacked
+from dehum.batch import ledger
+from dehum.batch.ledger import Entry, label
+from dehum.batch.plan import PACKED_SUFFIXES, Job
+from dehum.errors import AbandonedError, DehumError
+from dehum.formats import Output, Part
+from dehum.workspace import Workspace
+
+
+def clean_one(job: Job, workspace: Workspace | None = None) -> Entry:
+    """Do `job`, then close `workspace`. Whatever goes wrong fails this recording alone."""
+    try:
+        with workspace or Workspace() as opened:
+            return _clean(job, opened)
+    except AbandonedError:
+        raise
+    except Exception as error:
+        return failure(job.name, error)
+
+
+def failure(name: Path | str, error: BaseException) -> Entry:
+    plain = isinstance(error, DehumError | OSError)
+    message = str(error) if plain else f"{type(error).__name__}: {error}"
+    return Entry(name=label(name), status="failed", message=label(message))
+
+
+def _clean(job: Job, workspace: Workspace) -> Entry:
+    request = pipeline.CleanRequest.parse(job.options)
+    fingerprint = ledger.fingerprint(job)
+    output, report = pipeline.run([Part(p, p.name) for p in job.files], request, workspace)
+    ledger.forget(job)
+    folder, staging = job.out / job.name.parent, ledger.staging_folder(job.out)
+    inputs = (*job.files, *job.protected)
+    if is_header(job.name) and output.suffix == ".zip":
+        results = save_unpacked(output, folder, inputs, staging, workspace)
+    else:
+        results = [folder / _result_name(job, output, request.format)]
+        refuse_overwriting(results[0], inputs)
+        save(output.chunks, results[0], staging)
+    ledger.record(job, fingerprint, results, report)
+    return Entry.of(label(job.name), report)
+
+
+def _result_name(job: Job, output: Output, asked: str | None) -> str:
+    """Keep the file's name, unless its suffix would then mislead."""
+    suffix = job.name.suffix.lower()
+    as_it_came = asked is None and output.suffix != ".edf" and suffix not in PACKED_SUFFIXES
+    if as_it_came or suffix == output.suffix:
+        return job.name.name
+    return job.converted_stem + output.suffix

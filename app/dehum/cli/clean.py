@@ -1,0 +1,117 @@
+"""`dehum clean`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dehum import batch, pipeline
+from dehum.api.records import with_companions
+from dehum.api.saving import format_for, refuse_overwriting, save
+from dehum.api.sources import new_workspace
+from dehum.cli.archive import clean_archive
+from dehum.cli.flags import given, with_flags
+from dehum.cli.terminal import DASH, open_parts, send, tell
+from dehum.errors import OptionError
+from dehum.pipeline import CleanRequest
+
+_FOLDERS = "Folders"
+
+
+@with_flags(CleanRequest)
+def clean(
+    sources: Annotated[
+        list[Path], typer.Argument(help="Recordings or folders, or `-` for standard input.")
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="PATH",
+            help="A file, whose suffix sets the format, or a folder; default: standard output.",
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write one recording's full report here, as JSON.")
+    ] = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", "-q", help="Print only warnings and failures.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads to work with; default: the usable cores.")
+    ] = None,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(help="Take only names like this, such as `*.edf`.", rich_help_panel=_FOLDERS),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option(help="Skip what an earlier run finished.", rich_help_panel=_FOLDERS)
+    ] = True,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_FOLDERS),
+    ] = None,
+    **flags: str | None,
+) -> None:
+    """Take the hum out of a recording, or out of every recording in a folder."""
+    options = given(flags)
+    if out is None and Path(str(options.get("output", ""))).suffix:  # the usual sense of --output
+        out = str(options.pop("output"))
+    CleanRequest.parse(options)
+    is_archive = bool(scheduler or include) or not _is_one_recording(sources)
+    if not is_archive and not (out and (Path(out).is_dir() or out.endswith(("/", os.sep)))):
+        _clean_file(sources, Path(out or DASH), report, options, quiet, workers)
+        return
+    if out is None or Path(out) == DASH or Path(out).is_file() or DASH in sources:
+        raise OptionError(
+            "Several recordings are cleaned from files into a folder: give -o FOLDER."
+        )
+    if report is not None:
+        raise OptionError(f"--report is for one file. A folder's reports are in {out}/.dehum.")
+    plan = batch.plan(sources, Path(out), options, include or ())
+    if not clean_archive(plan, workers, scheduler, resume=resume, quiet=quiet):
+        raise typer.Exit(1)
+
+
+def _is_one_recording(sources: list[Path]) -> bool:
+    if any(source.is_dir() for source in sources):
+        return False
+    return len(sources) == 1 or set(sources) <= set(with_companions(sources[0]))
+
+
+def _clean_file(
+    sources: list[Path],
+    out: Path,
+    report_path: Path | None,
+    options: dict[str, object],
+    quiet: bool,
+    workers: int | None,
+) -> None:
+    if out == DASH and sys.stdout.isatty():
+        raise OptionError("Give -o FILE for the result, or send it down a pipe.")
+    if out.suffix.lower() != sources[0].suffix.lower() or out.suffix.lower() == ".hea":
+        options = {"format": format_for(out), **options}
+    request = CleanRequest.parse(options)
+    with new_workspace(workers) as workspace:
+        parts = open_parts(sources, workspace)
+        for target in filter(None, (out, report_path)):
+            refuse_overwriting(target, [part.path for part in parts])
+        output, report = pipeline.run(parts, request, workspace)
+        if out == DASH:
+            send(output.chunks)
+        else:
+            save(output.chunks, out)
+    if report_path is not None:
+        save([report.model_dump_json(indent=2).encode()], report_path)
+    tell("" if quiet else report.summary, [*report.warnings, *_misnamed(out, output.suffix)])
+
+
+def _misnamed(out: Path, suffix: str) -> list[str]:
+    """Warn if a format that is only read came back as another, under its old suffix."""
+    is_misleading = suffix in (".edf", ".zip") or out.suffix.lower() in (".gz", ".zip")
+    if is_misleading and out.suffix and out.suffix.lower() != suffix:
+        return [f"{out.name} holds a {suffix} file, whatever its name says."]
+    return []

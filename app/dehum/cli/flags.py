@@ -1,0 +1,78 @@
+"""Flags made from the option models, so that the command line offers what the service does."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from dehum.errors import OptionError
+from dehum.formats import ReadOptions
+from dehum.pipeline import AnalyzeRequest, CleanRequest
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+_FROM_FILE = ("design", "sos", "taps")
+"""Options whose value may be the name of a file that holds it."""
+
+
+def with_flags(request: type[CleanRequest | AnalyzeRequest]) -> Callable[[Command], Command]:
+    """Put a flag for each of `request`'s options in place of a command's `**options`.
+
+    Their values stay text, for the models to check, so errors read as they do everywhere else.
+    """
+
+    def decorate(command: Command) -> Command:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        fields = request.fields()
+        flags = [
+            _flag(
+                name,
+                schema,
+                general=len(fields[name]) == len(request.methods) or not fields[name][0][0],
+            )
+            for name, schema in request.json_schemas().items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+        command.__annotations__ = {flag.name: flag.annotation for flag in [*own, *flags]}
+        return command
+
+    return decorate
+
+
+def given(options: Mapping[str, str | None]) -> dict[str, object]:
+    """Keep the flags that were given, with the contents of any file that one names."""
+    return {
+        name: _file_or_text(name, value) if name in _FROM_FILE else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
+def _flag(name: str, schema: Mapping[str, Any], *, general: bool) -> inspect.Parameter:
+    forms = schema.get("anyOf", [schema])
+    choices = [str(choice) for form in forms for choice in form.get("enum", ())]
+    text = schema["description"]
+    if choices and all("enum" in form for form in forms):
+        text += f" One of: {', '.join(dict.fromkeys(choices))}."
+    if name in _FROM_FILE:
+        text += " May be the name of a file."
+    panel = "Cleaning" if general else "Parameters of the other methods"
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        help=text,
+        metavar="VALUE",
+        rich_help_panel="Reading" if name in ReadOptions.model_fields else panel,
+    )
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])
+
+
+def _file_or_text(name: str, value: str) -> str:
+    if value.lstrip()[:1] in "[{" or set(value) <= set("0123456789.,;+-eE "):
+        return value
+    try:
+        return Path(value).read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError:
+        raise OptionError(f"{value} is not a text file.", option=name) from None

@@ -1,0 +1,22 @@
+"""`dehum serve`."""
+
+from typing import Annotated
+
+import typer
+
+
+def serve(
+    host: Annotated[
+        str | None, typer.Option(help="Address to listen on; default: 127.0.0.1.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Port to listen on; default: 8000.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Size of the worker pool; default: the usable cores.")
+    ] = None,
+) -> None:
+    """Start the web service. Its other settings are `DEHUM_*` environment variables."""
+    from dehum import server
+
+    server.serve(host=host, port=port, workers=workers)

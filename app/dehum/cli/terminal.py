@@ -1,0 +1,48 @@
+"""What the commands share: their input, and how they speak."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from dehum.api.sources import parts_of
+from dehum.formats import Part
+from dehum.workspace import Workspace
+
+DASH = Path("-")
+"""Stands for standard input or output."""
+
+
+def open_parts(sources: Sequence[Path], workspace: Workspace) -> list[Part]:
+    if list(sources) == [DASH]:
+        return parts_of(sys.stdin.buffer, workspace)
+    return parts_of(sources[0] if len(sources) == 1 else sources, workspace)
+
+
+def console(*, stderr: bool) -> Console:
+    """Names from files stay text, and a table sent to a file is not squeezed."""
+    plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not plain.is_terminal:
+        plain.width = 200
+    return plain
+
+
+def printable(text: str, style: str = "") -> Text:
+    """Keep a name in a file from sending the terminal commands."""
+    return Text("".join(letter if letter.isprintable() else "?" for letter in text), style)
+
+
+def tell(summary: str, warnings: Iterable[str]) -> None:
+    """Speak on standard error, since standard output may be carrying the result."""
+    errors = console(stderr=True)
+    if summary:
+        errors.print(printable(summary), soft_wrap=True)
+    for warning in warnings:
+        errors.print(printable(f"warning: {warning}", "yellow"), soft_wrap=True)
+
+
+def send(chunks: Iterable[bytes]) -> None:
+    sys.stdout.buffer.writelines(chunks)
+    sys.stdout.buffer.flush()

@@ -1,0 +1,119 @@
+"""Clean a recording, and account for what was found and done."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dehum.analysis.leads import Leads
+from dehum.pipeline.reporting import describe_filtering, report_on
+from dehum.pipeline.request import CleanRequest
+from dehum.pipeline.stretches import Pass
+from dehum.pipeline.tables import OpenTable, Overlay, Removed, Table, scratch_table
+from dehum.pipeline.treatment import Treated, Treatment, rate_refusal, treat
+from dehum.pipeline.triage import Triage, triage
+from dehum.recording import Recording
+from dehum.report import Report
+from dehum.workspace import Workspace
+
+_FIRST_LOOK_ROWS = 256
+
+
+class Cleaned(NamedTuple):
+    """The result, whose samples last as long as its workspace, and the account of it."""
+
+    recording: Recording
+    report: Report
+
+
+def clean(
+    recording: Recording,
+    request: CleanRequest,
+    workspace: Workspace,
+    open_table: OpenTable | None = None,
+) -> Cleaned:
+    """Clean `recording` into scratch space, or into the tables that `open_table` makes."""
+    open_table = open_table or partial(scratch_table, workspace)
+    triaged = triage(recording, request.channels, request.method.references, workspace)
+    treatment = treat(triaged, request.method, open_table, workspace)
+    if refusal := rate_refusal(triaged, treatment):
+        raise refusal
+    if request.conditioning.active:
+        treatment = _condition(triaged, treatment, request, open_table, workspace)
+    columns: dict[int, tuple[Table, int]] = {}
+    changed: set[int] = set()
+    for group in treatment.groups:
+        if group.table and (differing := _changed(group.signals, group.table, workspace)):
+            changed |= differing
+            columns |= _columns(group)
+    infinite = {index for index in columns if triaged.surveys[index].infinite}
+    samples = Overlay(recording.samples, columns, infinite) if columns else recording.samples
+    result = replace(recording, samples=samples, changed=frozenset(changed))
+    report = report_on(triaged, treatment, result, request, workspace)
+    if request.output == "hum":
+        result = _removed(recording, result, treatment)
+    if result.changed:
+        result = replace(result, filtering=describe_filtering(report, request))
+    return Cleaned(replace(result, changed=result.changed | recording.changed), report)
+
+
+def _columns(group: Treated) -> dict[int, tuple[Table, int]]:
+    if group.table is None:
+        return {}
+    return {index: (group.table, column) for column, index in enumerate(group.signals.indices)}
+
+
+def _condition(
+    triaged: Triage,
+    treatment: Treatment,
+    request: CleanRequest,
+    open_table: OpenTable,
+    workspace: Workspace,
+) -> Treatment:
+    """Apply the high-pass and low-pass. Slow channels are spared these too."""
+    groups: list[Treated] = []
+    warnings = list(treatment.warnings)
+    for group in treatment.groups:
+        signals = group.signals
+        dehummed = replace(
+            triaged.recording, samples=Overlay(signals.recording.samples, _columns(group))
+        )
+        table = open_table(signals.length, signals.width)
+        source = replace(signals, recording=dehummed)
+        step = Pass(request.conditioning.clean, source, triaged.layout(signals), table)
+        warnings += step.run(workspace).warnings
+        groups.append(replace(group, table=table))
+    return replace(treatment, groups=groups, warnings=warnings)
+
+
+def _changed(signals: Leads, table: Table, workspace: Workspace) -> set[int]:
+    """Find the channels that differ from the original, reading only until each has shown it."""
+    same = np.ones(signals.width, bool)
+
+    def differences(span: tuple[int, int]) -> list[int]:
+        columns = np.flatnonzero(same).tolist()
+        if not columns:
+            return []
+        before = signals.only([signals.indices[column] for column in columns]).read(*span)
+        after = table.read(columns, *span)
+        unequal = before != after
+        if unequal.any():
+            unequal &= ~(np.isnan(before) & np.isnan(after))
+            return [column for column, found in zip(columns, unequal.T, strict=True) if found.any()]
+        return []
+
+    same[workspace.run(partial(differences, (0, min(signals.length, _FIRST_LOOK_ROWS))))] = False
+    for columns in workspace.map(differences, (span for span in signals.blocks() if same.any())):
+        same[columns] = False
+    return {index for index, kept in zip(signals.indices, same, strict=True) if not kept}
+
+
+def _removed(original: Recording, cleaned: Recording, treatment: Treatment) -> Recording:
+    """Counters and markers stay, since they say when things happened; all else is a difference."""
+    kept = {index for index, why in treatment.passed.items() if why in ("auxiliary", "missing")}
+    return replace(
+        cleaned,
+        samples=Removed(original.samples, cleaned.samples, kept),
+        changed=frozenset(range(len(original.channels))) - kept,
+    )

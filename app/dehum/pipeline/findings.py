@@ -1,0 +1,176 @@
+"""Measure the hum in each channel, before and after, and give each channel its status."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dehum.analysis.lines import Harmonic, Measured, harmonics_of, locate, measure
+from dehum.analysis.spectrum import Spectra
+from dehum.cancel.base import Outcome
+from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment
+from dehum.pipeline.triage import Triage
+from dehum.report import ChannelReport, Line
+
+_ALWAYS_LISTED_ORDER = 10
+"""Higher harmonics, and aliases, are listed only where they were found."""
+
+_VISIBLE_SHARE = 0.003
+"""A line under this share of the signal's swing (3 uV on a 1 mV ECG) is too small to speak of."""
+
+_GONE_SHARE = 0.001
+"""Nor does a line remain once it is 60 dB down, even with no ECG beneath it."""
+
+_LEAST_SPREAD_HZ = 0.05
+_MOST_SPREAD_HZ = 0.5
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class ChannelHum:
+    """One channel's lines. `before` and `after` sum those that were treated or plainly hum."""
+
+    lines: list[Line]
+    before: float | None
+    after: float | None
+    present: bool
+    remains: bool
+
+
+def nominal_mains(treatment: Treatment) -> float | None:
+    """The frequency that the method was given, if it uses one."""
+    method = treatment.method
+    return None if method.mains == "auto" else method.mains
+
+
+def seen_mains(treatment: Treatment, spectra: Sequence[Spectra | None]) -> float | None:
+    """The mains as measured; failing that, where a plain line shows that the hum really is."""
+    if treatment.mains_hz is not None:
+        return treatment.mains_hz
+    given_hz = nominal_mains(treatment)
+    for near_hz in ([given_hz] if given_hz else [], GRIDS_HZ):
+        for found in spectra:
+            if found is not None and (hz := locate(found, near_hz)):
+                return hz
+    return None
+
+
+def measure_group(
+    treated: Treated, mains_hz: float | None, before: Spectra | None, after: Spectra | None
+) -> dict[int, ChannelHum]:
+    """Measure every harmonic in every signal of a group. `after` is None in an analysis."""
+    if mains_hz is None:
+        return {}
+    hums = measure_channels(treated.signals.fs, treated.outcome, mains_hz, before, after)
+    return dict(zip(treated.signals.indices, hums, strict=False))
+
+
+def measure_channels(
+    fs: float, outcome: Outcome, mains_hz: float, before: Spectra | None, after: Spectra | None
+) -> list[ChannelHum]:
+    """Measure every harmonic in each channel of `before`; with no spectra there are none."""
+    if before is None:
+        return []
+    harmonics = harmonics_of(mains_hz, fs, outcome.treated, _spread_hz(outcome))
+    taken = [line for line in harmonics if line.order in outcome.treated or not line.aliased]
+    rows = []
+    for line in harmonics:
+        was = measure(before, line, taken)
+        now = was if after is before else after and measure(after, line, taken)
+        rows.append((line, was, now))
+    visible = (_VISIBLE_SHARE * (after or before).swing).tolist()
+    return [_channel_hum(rows, outcome, column, least) for column, least in enumerate(visible)]
+
+
+def channel_reports(
+    triaged: Triage,
+    treatment: Treatment,
+    hums: Mapping[int, ChannelHum],
+    statuses: Mapping[int, str],
+) -> list[ChannelReport]:
+    """Report on every channel of the recording; `statuses` covers the signals."""
+    reports = []
+    for index, channel in enumerate(triaged.recording.channels):
+        seen, hum = triaged.surveys[index], hums.get(index)
+        reports.append(
+            ChannelReport(
+                name=channel.name,
+                unit=channel.unit,
+                fs=channel.fs,
+                length=channel.length,
+                status=treatment.passed.get(index) or statuses[index],
+                hum_before=hum.before if hum else None,
+                hum_after=hum.after if hum else None,
+                harmonics=hum.lines if hum else [],
+                gaps=seen.gaps,
+                missing_samples=seen.missing,
+                clipping=seen.clipping,
+                clipped_samples=seen.clipped,
+            )
+        )
+    return reports
+
+
+def signals_of(treatment: Treatment) -> Collection[int]:
+    return [index for group in treatment.groups for index in group.signals.indices]
+
+
+def _channel_hum(
+    rows: list[tuple[Harmonic, Measured | None, Measured | None]],
+    outcome: Outcome,
+    column: int,
+    visible: float,
+) -> ChannelHum:
+    lines, counted, present, remains = [], [], False, False
+    for harmonic, was, now in rows:
+        taken = outcome.treated[harmonic.order][column] if harmonic.order in outcome.treated else 0
+        taken = float(taken) if math.isfinite(taken) else 0.0
+        present |= taken > 0
+        if was is None:
+            continue
+        line = _line(harmonic, was, now, column, taken)
+        stands = bool(was.stands[column]) and line.amplitude > visible
+        if now is not None and now.stands[column]:
+            remains |= bool(now.amplitude[column] > max(visible, _GONE_SHARE * line.amplitude))
+        if stands or taken:
+            present = True
+            counted.append(line)
+        if stands or taken or (harmonic.order <= _ALWAYS_LISTED_ORDER and not harmonic.aliased):
+            lines.append(line)
+    if not lines:
+        return ChannelHum([], None, None, present, remains=False)
+    before = _rounded(math.hypot(*(line.amplitude for line in counted)))
+    after = _rounded(math.hypot(*(line.amplitude_after or 0 for line in counted)))
+    measured_after = lines[0].amplitude_after is not None
+    return ChannelHum(
+        lines, before, after if measured_after else None, present, present and remains
+    )
+
+
+def _line(
+    harmonic: Harmonic, was: Measured, now: Measured | None, column: int, taken: float
+) -> Line:
+    # Weak hum hides under the QRS complexes, and a burst may fall between the segments measured.
+    amplitude = was.amplitude[column] if was.stands[column] else max(was.amplitude[column], taken)
+    return Line(
+        order=harmonic.order,
+        frequency_hz=round(harmonic.frequency_hz, 3),
+        aliased=harmonic.aliased,
+        amplitude=_rounded(amplitude),
+        height_db=round(float(was.height_db[column]), 1),
+        amplitude_after=None if now is None else _rounded(now.amplitude[column]),
+        height_after_db=None if now is None else round(float(now.height_db[column]), 1),
+    )
+
+
+def _spread_hz(outcome: Outcome) -> float:
+    """How far the mains strayed from its usual frequency."""
+    strays = np.abs(np.array(outcome.frequency_hz) - (outcome.mains_hz or np.nan))
+    strays = np.sort(strays[np.isfinite(strays)])
+    usual = strays[int(0.95 * len(strays))] if len(strays) else 0.0
+    return float(np.clip(usual, _LEAST_SPREAD_HZ, _MOST_SPREAD_HZ))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")

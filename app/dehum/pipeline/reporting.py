@@ -1,0 +1,159 @@
+"""The report on a cleaning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dehum.analysis.spectrum import spectra
+from dehum.cancel.base import Outcome
+from dehum.pipeline.findings import (
+    ChannelHum,
+    channel_reports,
+    measure_group,
+    nominal_mains,
+    seen_mains,
+    signals_of,
+)
+from dehum.pipeline.request import CleanRequest
+from dehum.pipeline.treatment import Treatment
+from dehum.pipeline.triage import Triage
+from dehum.pipeline.verdict import describe_faults, describe_hum, describe_remains
+from dehum.recording import Recording
+from dehum.report import ChannelReport, Report, Skipped
+from dehum.workspace import Workspace
+
+_AT_NYQUIST_HZ = 2.0
+_WRONG_MAINS_HZ = 0.2
+"""Further off than this, a fixed notch of the usual width leaves much of the hum."""
+
+
+def report_on(
+    triaged: Triage,
+    treatment: Treatment,
+    result: Recording,
+    request: CleanRequest,
+    workspace: Workspace,
+) -> Report:
+    """Measure the hum before and after, unless the request was only to convert."""
+    converts = treatment.method.name == "none"
+    mains_hz, hums = (None, {}) if converts else _measure(treatment, result, workspace)
+    statuses = {
+        index: _status(hums.get(index), index in result.changed, converts)
+        for index in signals_of(treatment)
+    }
+    channels = channel_reports(triaged, treatment, hums, statuses)
+    remains = describe_remains(channels)
+    warnings = [
+        *result.warnings,
+        *treatment.warnings,
+        *describe_faults(channels),
+        *([remains + _remedy(treatment, mains_hz)] if remains else []),
+    ]
+    treated = sorted({order for group in treatment.groups for order in _treated(group.outcome)})
+    return Report(
+        summary=_summary(mains_hz, channels, bool(result.changed), request),
+        hum_found=mains_hz is not None,
+        mains_hz=mains_hz and round(mains_hz, 4),
+        channels=channels,
+        warnings=list(dict.fromkeys(warnings)),
+        method=treatment.method.name,
+        parameters=_parameters(treatment, request),
+        hum_remains=bool(remains),
+        harmonics_treated=treated,
+        harmonics_skipped=_skipped(treatment, treated),
+    )
+
+
+def describe_filtering(report: Report, request: CleanRequest) -> str:
+    """Name the filtering as EDF does, such as `HP:0.5Hz N:50.02Hz dehum track`."""
+    notch_hz = report.parameters.get("mains")
+    if not isinstance(notch_hz, float):
+        notch_hz = report.mains_hz
+    marks = {
+        "HP": request.conditioning.highpass_hz,
+        "LP": request.conditioning.lowpass_hz,
+        "N": notch_hz if report.harmonics_treated else None,
+    }
+    words = [f"{mark}:{round(hz, 2):g}Hz" for mark, hz in marks.items() if hz]
+    words += ["dehum", report.method, *(["(removed part)"] if request.output == "hum" else [])]
+    return " ".join(words)
+
+
+def _measure(
+    treatment: Treatment, result: Recording, workspace: Workspace
+) -> tuple[float | None, dict[int, ChannelHum]]:
+    before = [spectra(group.signals, workspace) for group in treatment.groups]
+    mains_hz = seen_mains(treatment, before)
+    hums: dict[int, ChannelHum] = {}
+    for group, was in zip(treatment.groups, before, strict=True):
+        if mains_hz is not None:
+            same = result.changed.isdisjoint(group.signals.indices)
+            now = was if same else spectra(replace(group.signals, recording=result), workspace)
+            hums |= measure_group(group, mains_hz, was, now)
+    if treatment.mains_hz is None and not any(hum.present for hum in hums.values()):
+        return None, {}
+    return mains_hz, hums
+
+
+def _status(hum: ChannelHum | None, changed: bool, converts: bool) -> str:
+    if hum and hum.remains:
+        return "hum_remains"
+    if changed:
+        return "cleaned"
+    return "unfiltered" if converts else "no_hum"
+
+
+def _summary(
+    mains_hz: float | None, channels: list[ChannelReport], changed: bool, request: CleanRequest
+) -> str:
+    if request.method.name == "none":
+        return "Filtered as asked; hum was not looked for" if changed else "Converted unchanged"
+    if mains_hz is None:
+        done = "filtered as asked all the same" if changed else "the recording is unchanged"
+        return f"No hum found; {done}"
+    remains = describe_remains(channels)
+    return describe_hum(mains_hz, channels) + (f". {remains}" if remains else "")
+
+
+def _remedy(treatment: Treatment, mains_hz: float | None) -> str:
+    method, given_hz = treatment.method, nominal_mains(treatment)
+    allowed_hz = _AT_NYQUIST_HZ if method.finds_mains else _WRONG_MAINS_HZ
+    if given_hz and mains_hz and abs(given_hz - mains_hz) > allowed_hz:
+        return f" It is at {mains_hz:.2f} Hz, not at mains={given_hz:g}: try mains=auto."
+    if method.harmonics != "all":
+        return " Try harmonics=all."
+    if method.name != "track":
+        return " Try method=track, which follows hum as it changes."
+    return " Check the electrodes and cables."
+
+
+def _treated(outcome: Outcome) -> list[int]:
+    return [order for order, amplitudes in outcome.treated.items() if np.any(amplitudes != 0)]
+
+
+def _skipped(treatment: Treatment, treated: list[int]) -> list[Skipped]:
+    """Add to the method's own list the harmonics that were asked for and do not fit the rate."""
+    reasons: dict[int, str] = {}
+    mains_hz = treatment.mains_hz or nominal_mains(treatment)
+    harmonics = treatment.method.harmonics
+    for group in treatment.groups:
+        if group.table is not None and mains_hz and treatment.method.needs_mains:
+            nyquist_hz = group.signals.fs / 2
+            last = round(nyquist_hz / mains_hz)
+            at_limit = abs(last * mains_hz - nyquist_hz) < _AT_NYQUIST_HZ
+            if isinstance(harmonics, str):
+                asked = [last] if at_limit and (harmonics == "all" or last % 2) else []
+            else:
+                asked = [k for k in harmonics if k * mains_hz > nyquist_hz - _AT_NYQUIST_HZ]
+            reason = f"at or beyond the Nyquist frequency, {nyquist_hz:g} Hz"
+            reasons |= dict.fromkeys(asked, reason)
+        reasons |= group.outcome.skipped
+    return [Skipped(order=k, reason=reasons[k]) for k in sorted(reasons) if k not in treated]
+
+
+def _parameters(treatment: Treatment, request: CleanRequest) -> dict[str, object]:
+    parameters = treatment.method.model_dump(mode="json", exclude_none=True)
+    parameters |= request.conditioning.model_dump(mode="json", exclude_none=True)
+    if request.channels:
+        parameters["channels"] = list(request.channels)
+    return parameters | ({"output": "hum"} if request.output == "hum" else {})

@@ -1,0 +1,95 @@
+"""Put findings into plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dehum.recording import microvolts_per
+from dehum.report import ChannelReport
+
+_NAMES_SHOWN = 4
+_LEAST_TELLING_S = 1.0
+"""In less than this, weak hum cannot be told from a heartbeat."""
+
+_PASSED_THROUGH = {
+    "flat": "Flat",
+    "railed": "Stuck at the end of the range",
+    "missing": "Without a single sample",
+}
+
+
+def describe_hum(mains_hz: float | None, channels: Sequence[ChannelReport]) -> str:
+    """Such as "50.31 Hz hum, 580 uV in lead I, now 2 uV", for the channel that had the most."""
+    if mains_hz is None:
+        return "No hum found"
+    worst = worst_channel(channels)
+    if worst is None or worst.hum_before is None:
+        return f"{mains_hz:.2f} Hz hum"
+    words = (
+        f"{mains_hz:.2f} Hz hum, {describe_size(worst.hum_before, worst.unit)} in {_lead(worst)}"
+    )
+    if worst.hum_after is None:
+        return words
+    return f"{words}, now {describe_size(worst.hum_after, worst.unit)}"
+
+
+def describe_remains(channels: Sequence[ChannelReport]) -> str:
+    """Say where hum remains, or return "" if it does nowhere."""
+    left = [channel for channel in channels if channel.status == "hum_remains"]
+    if not left:
+        return ""
+    worst = max(left, key=lambda channel: _comparable(channel.hum_after, channel.unit))
+    size = describe_size(worst.hum_after or 0, worst.unit)
+    return f"Hum remains in {_names(left)}: {'up to ' * (len(left) > 1)}{size}."
+
+
+def describe_faults(channels: Sequence[ChannelReport]) -> list[str]:
+    """Warn of dead leads, clipping, and a recording too short to judge."""
+    warnings = []
+    for status, words in _PASSED_THROUGH.items():
+        if named := [channel for channel in channels if channel.status == status]:
+            warnings.append(f"{words}, and left as it came: {_names(named)}.")
+    clipped = [c for c in channels if c.clipped_samples and c.status not in ("auxiliary", "railed")]
+    if clipped:
+        count = sum(channel.clipped_samples for channel in clipped)
+        warnings.append(f"{count} samples are clipped in {_names(clipped)}.")
+    unsure = [channel for channel in channels if channel.status == "no_hum"]
+    if unsure and all(channel.length < _LEAST_TELLING_S * channel.fs for channel in unsure):
+        warnings.append(
+            f"{unsure[0].length} samples are too few to rule out hum: that takes at least "
+            f"{_LEAST_TELLING_S:g} s ({_LEAST_TELLING_S * unsure[0].fs:.0f} samples)."
+        )
+    return warnings
+
+
+def worst_channel(channels: Sequence[ChannelReport]) -> ChannelReport | None:
+    """The channel that had the most hum, a voltage if any is."""
+    humming = [channel for channel in channels if channel.hum_before]
+    return max(humming, key=lambda one: _comparable(one.hum_before, one.unit), default=None)
+
+
+def describe_size(amplitude: float, unit: str) -> str:
+    """Give a voltage in microvolts, and anything else in its own unit."""
+    if (scale := microvolts_per(unit)) is None:
+        number = np.format_float_positional(amplitude, 3, fractional=False, trim="-")
+        return f"{number if len(number) < 10 else f'{amplitude:.3g}'} {unit or 'units'}"
+    microvolts = amplitude * scale
+    return "under 1 uV" if microvolts < 1 else f"{microvolts:.0f} uV"
+
+
+def _comparable(amplitude: float | None, unit: str) -> tuple[bool, float]:
+    scale = microvolts_per(unit)
+    return scale is not None, (amplitude or 0) * (scale or 1)
+
+
+def _lead(channel: ChannelReport) -> str:
+    is_bare = len(channel.name) <= 4 and channel.name[:1].upper() in "IAVMXYZ"
+    return f"lead {channel.name}" if is_bare else channel.name
+
+
+def _names(channels: Sequence[ChannelReport]) -> str:
+    if len(channels) == 1:
+        return _lead(channels[0])
+    more = len(channels) - _NAMES_SHOWN
+    names = ", ".join(channel.name for channel in channels[:_NAMES_SHOWN])
+    return f"{names} and {more} more" if more > 0 else names
