@@ -9,7 +9,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from dehum.errors import OptionError
+
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Block = Floats
 """Samples x channels, in the recording's own unit. A missing sample is NaN."""
 
@@ -115,3 +120,13 @@ class Recording:
             channel = self.channels[index]
             groups.setdefault((channel.fs, channel.length, channel.breaks), []).append(index)
         return list(groups.values())
+
+    def to_array(self, channels: Sequence[int] | None = None) -> Block:
+        """Return a copy of every sample of channels (default: all) that share a time line."""
+        groups = self.groups(channels)
+        if len(groups) != 1:
+            raise OptionError(
+                f"These channels differ in rate or length. Ask for one group of {groups}.",
+                option="channels",
+            )
+        return np.array(self.samples.read(groups[0], 0, self.channels[groups[0][0]].length))

@@ -1,0 +1,181 @@
+"""Turn samples into frames, the hum's complex amplitude once a mains cycle, and back again.
+
+Samples are kept *folded*: leads x hop x frames, so that sample `j` of every cycle lies in one row.
+Both directions are then short filters along those rows, which vectorise. One empty cycle pads
+each end.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dehum.jit import kernel
+from dehum.recording import Block, Complexes, Floats
+
+FRAME_HOPS = 3
+"""A frame looks at three cycles: enough to part the harmonics, and shorter than a QRS."""
+
+_TYPICAL_FRAME_HZ = 55.0
+_LEAST_HOP = 3
+_TREND_TERMS = 3
+"""A frame is blind to a parabola, which is what baseline, P and T waves look like to it."""
+
+_APART = 0.7
+"""Lines further apart than this share of the frame rate are kept out of each other's frames."""
+
+
+def alias_hz(frequency_hz: Floats | float, fs: float) -> Floats:
+    """Return where a frequency shows when it is sampled at `fs`."""
+    return np.asarray(np.abs(frequency_hz - fs * np.round(frequency_hz / fs)))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where frames lie, for hum near `mains_hz`."""
+
+    fs: float
+    mains_hz: float
+
+    @property
+    def hop(self) -> int:
+        cycles = max(1, round(self.mains_hz / _TYPICAL_FRAME_HZ))
+        return max(_LEAST_HOP, round(cycles * self.fs / self.mains_hz))
+
+    @property
+    def frame_hz(self) -> float:
+        return self.fs / self.hop
+
+    @property
+    def turn(self) -> float:
+        """Radians of mains from one sample to the next."""
+        return 2 * np.pi * self.mains_hz / self.fs
+
+    def frames(self, seconds: float) -> int:
+        return max(1, round(seconds * self.frame_hz))
+
+    def steady_phase(self, count: int) -> Floats:
+        """The phase at each frame of mains that keeps exactly to `mains_hz`."""
+        return self.turn * self.hop * np.arange(count, dtype=np.float64)
+
+    def fold(self, block: Block) -> Floats:
+        """Rearrange rows x leads into leads x hop x frames, with NaN as padding."""
+        folded = np.empty((block.shape[1], self.hop, -(-len(block) // self.hop) + 2))
+        _fold(np.require(block, np.float64, ["C", "W"]), folded)
+        return folded
+
+    def analyse(self, folded: Floats, orders: tuple[int, ...]) -> Complexes:
+        """Return leads x orders x frames. `folded` holds no NaN."""
+        frames = np.empty((len(folded), len(orders), folded.shape[2]), np.complex128)
+        _analyse(folded, analysis_taps(self, orders), frames)
+        return frames
+
+    def synthesise(self, amplitude: Complexes, carrier: Complexes, orders: Floats) -> Floats:
+        """Return the folded hum whose frames are `amplitude` times `carrier`."""
+        offset = np.arange(self.hop) - (self.hop - 1) / 2
+        u = offset / self.hop
+        parabola = np.array([u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2])
+        distance = offset - self.hop * np.arange(-1, 2)[:, None]
+        taps = parabola * np.exp(1j * self.turn * orders[:, None, None] * distance)
+        folded = np.empty((len(amplitude), self.hop, amplitude.shape[2]))
+        _synthesise(amplitude, carrier, taps, folded)
+        return folded
+
+
+@lru_cache(maxsize=16)
+def analysis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
+    """Design orders x samples taps: tapered sinusoids, blind to a trend and to other harmonics."""
+    size = FRAME_HOPS * grid.hop
+    time = np.arange(size) - (size - 1) / 2
+    taper = np.cos(np.pi * time / (size + 1)) ** 2
+    waves = np.exp(1j * grid.turn * np.outer(orders, time))
+    plain = _well_apart(grid, orders)
+    trend = np.vander(time / size, _TREND_TERMS).T
+    taps = _regress(trend, waves.conj() * taper, taper)
+    basis = np.vstack([waves[plain], waves[plain].conj(), trend])
+    weighted = basis.conj() * taper
+    taps[plain] = np.linalg.solve(weighted @ basis.T, weighted)[: len(plain)]
+    return np.ascontiguousarray(2 * taps / (taps * waves).sum(axis=1, keepdims=True))
+
+
+def _regress(basis: Floats, rows: Complexes, taper: Floats) -> Complexes:
+    weighted = basis * taper
+    return np.asarray(rows - rows @ basis.T @ np.linalg.solve(weighted @ basis.T, weighted))
+
+
+def _well_apart(grid: Grid, orders: tuple[int, ...]) -> list[int]:
+    """Pick the lines that one frame can tell from each other, their mirror images and a trend."""
+    gap_hz = _APART * grid.frame_hz
+    taken, chosen = [0.0], []
+    for index, hz in enumerate(alias_hz(grid.mains_hz * np.array(orders), grid.fs).tolist()):
+        if grid.fs - 2 * hz > gap_hz and all(abs(hz - other) > gap_hz for other in taken):
+            taken.append(hz)
+            chosen.append(index)
+    return chosen
+
+
+_TILE = 64
+"""Frames moved at a time between layouts, so that the rows being read stay in the cache."""
+
+
+@kernel
+def _fold(block: Block, folded: Floats) -> None:
+    leads, hop, count = folded.shape
+    for tile in range(0, count, _TILE):
+        for lead in range(leads):
+            for j in range(hop):
+                for m in range(tile, min(tile + _TILE, count)):
+                    row = (m - 1) * hop + j
+                    folded[lead, j, m] = block[row, lead] if 0 <= row < len(block) else np.nan
+
+
+@kernel
+def unfold(folded: Floats, block: Block) -> None:
+    """Write folded samples back into rows x leads."""
+    leads, hop, _ = folded.shape
+    for tile in range(0, len(block), _TILE * hop):
+        for lead in range(leads):
+            for j in range(hop):
+                m = tile // hop + 1
+                for row in range(tile + j, min(tile + _TILE * hop, len(block)), hop):
+                    block[row, lead] = folded[lead, j, m]
+                    m += 1
+
+
+@kernel
+def _analyse(folded: Floats, taps: Complexes, frames: Complexes) -> None:
+    leads, hop, count = folded.shape
+    real, imag = np.empty(count - 2), np.empty(count - 2)
+    for lead in range(leads):
+        for k in range(len(taps)):
+            real[:] = 0.0
+            imag[:] = 0.0
+            for j in range(hop):
+                x, a, b, c = folded[lead, j], taps[k, j], taps[k, hop + j], taps[k, 2 * hop + j]
+                for m in range(count - 2):
+                    real[m] += a.real * x[m] + b.real * x[m + 1] + c.real * x[m + 2]
+                    imag[m] += a.imag * x[m] + b.imag * x[m + 1] + c.imag * x[m + 2]
+            out = frames[lead, k]
+            out[0] = out[count - 1] = 0.0
+            for m in range(count - 2):
+                out[m + 1] = complex(real[m], imag[m])
+
+
+@kernel
+def _synthesise(amplitude: Complexes, carrier: Complexes, taps: Complexes, folded: Floats) -> None:
+    leads, hop, count = folded.shape
+    real, imag = np.empty(count), np.empty(count)
+    for lead in range(leads):
+        folded[lead] = 0.0
+        for k in range(len(taps)):
+            size = 0.0
+            for m in range(count):
+                value = amplitude[lead, k, m] * carrier[k, m]
+                real[m], imag[m] = value.real, value.imag
+                size += abs(value.real)
+            for j in range(hop if size else 0):
+                x, a, b, c = folded[lead, j], taps[k, 0, j], taps[k, 1, j], taps[k, 2, j]
+                for m in range(count - 2):
+                    x[m + 1] += (
+                        a.real * real[m] + b.real * real[m + 1] + c.real * real[m + 2]
+                    ) - (a.imag * imag[m] + b.imag * imag[m + 1] + c.imag * imag[m + 2])

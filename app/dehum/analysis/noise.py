@@ -1,0 +1,127 @@
+"""How far each frame can be trusted: the inverse of the power of what is not hum around it.
+
+A QRS complex, a pacing spike or a burst of muscle is broad in frequency and hum is narrow, so the
+frames' second difference sees the first and not the second, however large the hum is. The
+weights are relative, so fibrillation, which has no quiet stretch, is weighed evenly.
+"""
+
+import numpy as np
+
+from dehum.jit import kernel
+from dehum.recording import Complexes, Floats
+
+POOLED_SHARE = 0.6
+"""A heartbeat shows at every harmonic at once, so the others steady each one's noisy estimate."""
+
+QUIET_LEVEL = 0.3
+"""Added to the local power, in typical powers, so that a frame quiet by chance does not rule."""
+
+_LEVEL_SAMPLES = 256
+_LEVEL_ROUNDS = 5
+_CALIBRATION_FRAMES = 6
+"""Noise is calibrated between bins this long, some 4 Hz from the line."""
+
+
+@kernel
+def typical(powers: Floats) -> float:
+    """Return a level like the median of the positive `powers`, but quicker and smooth in them."""
+    sample = powers[:: len(powers) // _LEVEL_SAMPLES + 1].copy()
+    logs, count = 0.0, 0
+    for power in sample:
+        if power > 0:
+            logs += np.log(power)
+            count += 1
+    if not count:
+        return 0.0
+    level = np.exp(logs / count)
+    for _ in range(_LEVEL_ROUNDS):
+        above = 1e-9
+        for i in range(len(sample)):
+            above += sample[i] / (sample[i] + level)
+        level *= (above / (count + 2e-9 - above)) ** 1.5
+    return float(level)
+
+
+@kernel
+def weigh(
+    frames: Complexes, usable: Floats, middle: Floats, own_share: float, least: Floats
+) -> Floats:
+    """Return the weight of each of leads x lines x frames, which have their carrier taken out.
+
+    `usable` (leads x frames) scales the weights. `middle` is each line's centre tap in the second
+    difference: -2 puts both nulls at the carrier. `own_share` of the frames' own power counts
+    too, which suits residuals. `least` is each lead's smallest believable power.
+    """
+    leads, lines, count = frames.shape
+    weights = np.zeros(frames.shape)
+    rough, pooled, valid = np.zeros(count), np.empty(count), np.zeros(count)
+    share, levels = np.zeros(count), np.empty(lines)
+    for lead in range(leads):
+        good = usable[lead]
+        for m in range(count - 2):
+            valid[m + 1] = 1.0 if good[m] * good[m + 1] * good[m + 2] > 0 else 0.0
+        for m in range(count - 2):
+            total = valid[m] + 2 * valid[m + 1] + valid[m + 2]
+            share[m + 1] = 1 / total if total * good[m + 1] > 0 else 0.0
+        pooled[:] = 0.0
+        for k in range(lines):
+            z, power, tap, low = frames[lead, k], weights[lead, k], middle[k], least[lead]
+            for m in range(count - 2):
+                real = z[m].real + z[m + 2].real + tap * z[m + 1].real
+                imag = z[m].imag + z[m + 2].imag + tap * z[m + 1].imag
+                own = z[m + 1].real ** 2 + z[m + 1].imag ** 2
+                rough[m + 1] = valid[m + 1] * (real * real + imag * imag + own_share * own + low)
+            for m in range(count - 2):
+                power[m + 1] = share[m + 1] * (rough[m] + 2 * rough[m + 1] + rough[m + 2])
+            levels[k] = max(typical(power), low)
+            scale = 1 / (levels[k] * lines)
+            for m in range(count):
+                pooled[m] += scale * power[m]
+        for k in range(lines):
+            power, level = weights[lead, k], levels[k]
+            for m in range(count):
+                local = (1 - POOLED_SHARE) * power[m] + level * (POOLED_SHARE * pooled[m] + QUIET_LEVEL)
+                power[m] = good[m] / local if share[m] > 0 else 0.0
+    return weights
+
+
+@kernel
+def bin_sums(frames: Complexes, weights: Floats, size: int) -> tuple[Complexes, Floats]:
+    """Sum one line's weighted frames, and its weights, over bins of `size` frames."""
+    bins = -(-len(frames) // size)
+    sums, totals = np.empty(bins, np.complex128), np.empty(bins)
+    for j in range(bins):
+        real = imag = total = 0.0
+        for m in range(np.uint64(j * size), np.uint64(min(len(frames), (j + 1) * size))):
+            real += weights[m] * frames[m].real
+            imag += weights[m] * frames[m].imag
+            total += weights[m]
+        sums[j], totals[j] = complex(real, imag), total
+    return sums, totals
+
+
+@kernel
+def calibrate(frames: Complexes, weights: Floats) -> None:
+    """Scale `weights` so that their sum over a span is the precision of the span's mean.
+
+    Frames overlap and ECG is not white, so this is measured, from how far each bin lies from the
+    line between its neighbours.
+    """
+    for lead in range(frames.shape[0]):
+        for k in range(frames.shape[1]):
+            sums, totals = bin_sums(frames[lead, k], weights[lead, k], _CALIBRATION_FRAMES)
+            misfit = np.zeros(len(sums))
+            count = 0
+            for j in range(1, len(sums) - 1):
+                if totals[j - 1] * totals[j] * totals[j + 1] > 0:
+                    before, here, after = 1 / totals[j - 1], 1 / totals[j], 1 / totals[j + 1]
+                    bend = sums[j - 1] * before - sums[j] * (2 * here) + sums[j + 1] * after
+                    misfit[j] = (bend.real**2 + bend.imag**2) / (before + 4 * here + after)
+                    count += 1
+            # `typical` is 0.61 of the mean of such powers. A few bins of prior steady short records.
+            scale = (count + 4) / (count * typical(misfit) * CAL / 0.61 + 4 * PRIOR)
+            row = weights[lead, k]
+            for m in range(len(row)):
+                row[m] *= scale
+CAL=1.15
+PRIOR=0.6

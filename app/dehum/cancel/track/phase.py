@@ -1,0 +1,116 @@
+"""The mains phase, which all leads and harmonics share."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from dehum.analysis.noise import bin_sums
+from dehum.cancel.track.spline import smooth
+from dehum.jit import kernel
+from dehum.recording import Complexes, Floats
+
+_PILOT_LEADS = 4
+_BLEND_SNR = 6.0
+_BLEND_ROUNDS = 3
+_PHASE_SNR = 14.0
+"""A mean this far over its noise gives a phase that can be unwrapped without slips."""
+
+_STEP_FRAMES = 4
+_MEDIAN_STEPS = 25
+
+
+def blend_leads(frames: Complexes, weights: Floats, finest: int) -> tuple[Complexes, Floats]:
+    """Add up one line's leads x frames in step, each by its worth: give weighted sums, weights."""
+    size = 2 * finest
+    while True:
+        binned = [bin_sums(z, w, size) for z, w in zip(frames, weights, strict=True)]
+        sums, totals = np.array([b[0] for b in binned]), np.array([b[1] for b in binned])
+        snr = (np.abs(sums) ** 2 / (totals + 1e-300)).mean(axis=1)
+        if snr.max() >= _BLEND_SNR or size >= frames.shape[1]:
+            break
+        size *= 4
+    chosen = np.argsort(-snr)[:_PILOT_LEADS]
+    sums, totals = sums[chosen], totals[chosen]
+    common = sums[0] / (totals[0] + 0.1 * totals[0].mean() + 1e-300)
+    for _ in range(_BLEND_ROUNDS):
+        power = np.abs(common) ** 2
+        sizes = (sums * common.conj()).sum(axis=1) / ((totals * power).sum(axis=1) + 1e-300)
+        worth = (np.abs(sizes[:, None]) ** 2 * totals).sum(axis=0)
+        common = (sizes.conj()[:, None] * sums).sum(axis=0) / (worth + 0.1 * worth.mean() + 1e-300)
+    weighted = sizes.conj()[:, None] * weights[chosen] * frames[chosen]
+    return weighted.sum(axis=0), (np.abs(sizes[:, None]) ** 2 * weights[chosen]).sum(axis=0)
+
+
+def rough_phase(sums: Complexes, weights: Floats, finest: int) -> tuple[Floats, Floats, Floats]:
+    """Follow the phase as quickly as the noise allows at each moment.
+
+    Returns it unwrapped, and each frame's own evidence about it: weighted error, and weight.
+    """
+    local = _local_mean(sums, weights, finest)
+    size = np.abs(local)
+    errors = 2 * (sums * local.conj()).imag
+    return _unwrap(np.angle(local)), errors, 2 * weights * size**2
+
+
+def without_jumps(phase: Floats) -> Floats:
+    """Rebuild `phase` from its running median slope, which sudden changes do not move."""
+    steps = np.diff(phase[::_STEP_FRAMES])
+    slope = ndimage.median_filter(steps, _MEDIAN_STEPS, mode="reflect")
+    slope = ndimage.uniform_filter1d(slope, _MEDIAN_STEPS // 2, mode="nearest") / _STEP_FRAMES
+    at = _STEP_FRAMES * (np.arange(len(slope)) + 0.5)
+    return np.cumsum(np.interp(np.arange(len(phase)), at, slope))
+
+
+def smooth_phase(
+    phase: Floats, errors: Floats, weights: Floats, breaks: Sequence[int], top_cutoff: float
+) -> Floats:
+    """Correct `phase` by weighted `errors` and smooth it, piece by piece between `breaks`.
+
+    The pieces are joined end to end: a jump belongs to the leads, not to the mains.
+    """
+    result = np.empty(len(phase))
+    for start, stop in pairwise([0, *breaks, len(phase)]):
+        old, weight = phase[start:stop], weights[start:stop] + _ANCHOR_WEIGHT
+        trend = np.linspace(old[0], old[-1], stop - start)
+        sums = weight * (old - trend) + errors[start:stop]
+        piece = trend + smooth(sums[None], weight, top_cutoff)[0][0]
+        if start:
+            piece += result[start - 1] + piece[1] - 2 * piece[0]
+        result[start:stop] = piece
+    return result
+
+
+_ANCHOR_WEIGHT = 1e-3
+"""Holds the phase near where it was through stretches that say nothing of it."""
+
+
+@kernel
+def _unwrap(angles: Floats) -> Floats:
+    for m in range(1, len(angles)):
+        angles[m] -= 2 * np.pi * np.rint((angles[m] - angles[m - 1]) / (2 * np.pi))
+    return angles
+
+
+@kernel
+def _local_mean(sums: Complexes, weights: Floats, finest: int) -> Complexes:
+    """Average about each frame over the shortest span that is clear of the noise."""
+    count = len(sums)
+    running, total = np.zeros(count + 1, np.complex128), np.zeros(count + 1)
+    for m in range(count):
+        running[m + 1], total[m + 1] = running[m] + sums[m], total[m] + weights[m]
+    local = np.zeros(count, np.complex128)
+    for m in range(count):
+        reach = finest
+        while True:
+            first, last = max(0, m - reach), min(count, m + reach + 1)
+            value, weight = running[last] - running[first], total[last] - total[first]
+            if weight > 0 and value.real**2 + value.imag**2 > _PHASE_SNR * weight:
+                break
+            if reach >= count:
+                break
+            reach *= 2
+        if weight > 0:
+            local[m] = value * (1 / weight)
+    return local
