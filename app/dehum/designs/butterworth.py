@@ -8,6 +8,7 @@ from scipy import signal
 
 from dehum.designs.bands import Bands
 from dehum.designs.design import Design
+from dehum.designs.harmonics import Targets
 from dehum.designs.sections import notch_widths
 from dehum.designs.specification import (
     DEFAULT_WIDTH_HZ,
@@ -36,8 +37,8 @@ class Butterworth(Specification):
     )
     bandwidth_hz: PerHarmonic | None = Field(
         None,
-        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}), centred "
-        "on the harmonic: one, or one for each.",
+        description="Width between the -3 dB edges in Hz, centred on the harmonic: one, or one "
+        f"for each. The default is {DEFAULT_WIDTH_HZ:g} Hz, with its null on the harmonic.",
     )
     cutoffs_hz: Frequencies | None = Field(
         None, description="The two -3 dB edges of each band, in place of `bandwidth_hz`."
@@ -56,6 +57,8 @@ class Butterworth(Specification):
     def _bands(self, fs: float) -> Bands:
         if self.cutoffs_hz is None:
             targets = self.targets(fs)
+            if self.bandwidth_hz is None:
+                return Bands.around(targets, _offsets_for_exact_nulls(targets))
             return Bands.around(
                 targets, np.outer(notch_widths(targets, self.bandwidth_hz), [-0.5, 0.5])
             )
@@ -70,3 +73,10 @@ class Butterworth(Specification):
             return signal.butter(self.order, [low, high], "bandstop", fs=fs, output="sos")
         # What is left of a band that runs past Nyquist is a low-pass.
         return signal.butter(2 * self.order, low, "lowpass", fs=fs, output="sos")
+
+
+def _offsets_for_exact_nulls(targets: Targets) -> Floats:
+    """Slide each default band until its null is on the harmonic; near Nyquist that matters."""
+    half = np.pi * notch_widths(targets, None) / targets.fs
+    slide = np.arccos(np.cos(targets.angles) * np.cos(half)) - targets.angles
+    return np.column_stack([slide - half, slide + half]) * targets.fs / (2 * np.pi)

@@ -31,6 +31,9 @@ _MAX_SLOPE_RATIO = 2.5
 _MAX_OVERSHOOT = 1.5
 """The most that the gain on a slope may rise over the passband's."""
 
+_MAX_SURPLUS = 1.5
+"""Any order beyond this many times what is needed goes on steeper slopes, not on less error."""
+
 Ripple = Annotated[float, Field(ge=1e-3, le=20)]
 
 
@@ -100,17 +103,18 @@ class FirEquiripple(Specification):
         return Mask(angles, gains, tolerances)
 
     def _tamed(self, mask: Mask, divisor: int) -> tuple[Floats, list[str]]:
-        """Design to the mask; if the gain runs away on a slope, make all as steep as the least."""
+        """Design to the mask; if the gain runs away on a slope, make them all equally steep."""
         slopes = mask.angles[1:, 0] - mask.angles[:-1, 1]
         if slopes.max() <= _MAX_SLOPE_RATIO * slopes.min():
             taps = equiripple(mask, self.order, divisor)
             peak = np.abs(np.fft.rfft(taps, 8 * len(taps))).max()
-            if peak <= _MAX_OVERSHOOT * (1 + mask.tolerances.max()) or np.ptp(slopes) < 1e-9:
+            if peak <= _MAX_OVERSHOOT * (1 + mask.tolerances.max()):
                 return taps, []
-        angles, spare = mask.angles.copy(), slopes - slopes.min()
+        surplus = max(1, (self.order or 0) / (_MAX_SURPLUS * estimate_order(mask)))
+        angles, spare = mask.angles.copy(), slopes - slopes.min() / surplus
         angles[:-1, 1] += spare * mask.gains[:-1]
         angles[1:, 0] -= spare * mask.gains[1:]
-        note = "The wider slopes were made as steep as the steepest, or their gain would run away."
+        note = "The slopes were made steeper than was asked for, or their gain would have run away."
         return equiripple(replace(mask, angles=angles), self.order, divisor), [note]
 
     def _shortfall(self, mask: Mask, taps: Floats) -> list[str]:

@@ -7,6 +7,7 @@ from the peaks of the least-squares error, and solves each step as a plain linea
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,11 @@ _POINTS_PER_RIPPLE = 64
 _POINTS_PER_BAND = 17
 """Added to each band, so that its edges count and the narrowest is not missed."""
 
-_MAX_EXCHANGES = 25
+_REWEIGHTINGS, _MAX_REWEIGHTINGS, _MAX_EXCHANGES = 5, 20, 12
+"""The exchange is tried after every few reweightings, and converges in a few steps or never."""
+
+_REWEIGHTING_POWER, _LEAST_WEIGHT = 1.5, 1e-8
+_DIVERGED = 1e3
 _CONVERGED = 1.001
 _RIDGE = 1e-14
 """Keeps the least-squares system solvable where the order is far more than the bands need."""
@@ -65,6 +70,33 @@ class _Grid:
         amplitude = np.concatenate([np.fft.rfft(centred).real, extra.real])
         return np.asarray((amplitude[self._places] - self.gains) / self.tolerances)
 
+    def judge(self, cosines: Floats) -> tuple[Fit, Floats]:
+        taps = np.concatenate([cosines[:0:-1] / 2, cosines[:1], cosines[1:] / 2])
+        errors = self.errors(taps)
+        return Fit(taps, float(np.abs(errors).max())), errors
+
+    def least_squares(self, weights: Floats) -> Floats:
+        """Return the sizes of the cosines whose sum has the least weighted squared error."""
+        terms = self._order // 2 + 1
+        weights = weights / self.tolerances**2
+        moments = self._moments(weights)
+        gram = linalg.toeplitz(moments[:terms])
+        gram += linalg.hankel(moments[:terms], moments[terms - 1 :])
+        gram[np.diag_indices(terms)] += _RIDGE * moments[0]
+        return np.asarray(np.linalg.solve(gram, 2 * self._moments(weights * self.gains)[:terms]))
+
+    def _moments(self, values: Floats) -> Floats:
+        """Return the sum of `values` times cos(k angle), for k up to the order."""
+        bins = self._size // 2 + 1
+        every = np.zeros(bins + len(self._extra))
+        every[self._places] = values
+        even = np.fft.rfft(every[:bins], self._size)[: self._order + 1].real
+        return np.asarray(even + self._extra_cosines @ every[bins:])
+
+    @cached_property
+    def _extra_cosines(self) -> Floats:
+        return np.cos(np.outer(np.arange(self._order + 1), self._extra))
+
 
 def worst_error(mask: Mask, taps: Floats) -> float:
     """Return how far `taps` stray from the mask: 1 or less meets it."""
@@ -86,39 +118,53 @@ def minimax(mask: Mask, order: int, enough: float | None = None) -> Fit:
 def _exchanges(mask: Mask, order: int) -> Iterator[tuple[Fit, float]]:
     """Yield each filter tried, with an error that no filter of this order can get under."""
     grid, terms = _Grid(mask, order), order // 2 + 1
-    cosines, bound = _least_squares(mask, terms), 0.0
-    for _ in range(_MAX_EXCHANGES):
-        taps = np.concatenate([cosines[:0:-1] / 2, cosines[:1], cosines[1:] / 2])
-        errors = grid.errors(taps)
-        yield Fit(taps, float(np.abs(errors).max())), bound
+    weights = np.ones(len(grid.angles))
+    for attempt in range(_MAX_REWEIGHTINGS):
+        fit, errors = grid.judge(grid.least_squares(weights))
         peaks = _alternating_peaks(errors, terms + 1)
         if len(peaks) <= terms:  # the error is down among the rounding
+            yield fit, 0.0
             return
+        yield fit, float(np.abs(errors[peaks]).min())
+        if attempt % _REWEIGHTINGS == _REWEIGHTINGS - 1:
+            yield from _exchange_from(grid, peaks, _DIVERGED * fit.error)
+        weights *= (_ripple_heights(errors) / fit.error) ** _REWEIGHTING_POWER
+        weights = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+
+
+def _exchange_from(
+    grid: _Grid, peaks: NDArray[np.intp], hopeless: float
+) -> Iterator[tuple[Fit, float]]:
+    terms = len(peaks) - 1
+    for _ in range(_MAX_EXCHANGES):
         swings = grid.tolerances[peaks] * (-1.0) ** np.arange(terms + 1)
         system = np.column_stack([np.cos(np.outer(grid.angles[peaks], np.arange(terms))), swings])
         try:
             solution = np.linalg.solve(system, grid.gains[peaks])
         except np.linalg.LinAlgError:
             return
-        cosines, bound = solution[:-1], abs(float(solution[-1]))
+        fit, errors = grid.judge(solution[:-1])
+        yield fit, abs(float(solution[-1]))
+        peaks = _alternating_peaks(errors, terms + 1)
+        if len(peaks) <= terms or not fit.error < hopeless:
+            return
 
 
-def _least_squares(mask: Mask, terms: int) -> Floats:
-    lags = np.arange(2 * terms - 1)[:, None, None]
-    integrals = np.diff(mask.angles * np.sinc(lags * mask.angles / np.pi))[:, :, 0]
-    weights = (mask.tolerances.min() / mask.tolerances) ** 2
-    moments = integrals @ weights
-    gram = linalg.toeplitz(moments[:terms]) + linalg.hankel(moments[:terms], moments[terms - 1 :])
-    gram[np.diag_indices(terms)] += _RIDGE * moments[0]
-    return np.asarray(np.linalg.solve(gram, 2 * integrals[:terms] @ (weights * mask.gains)))
+def _ripple_starts(errors: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(np.diff(errors > 0, prepend=errors[0] <= 0))
+
+
+def _ripple_heights(errors: Floats) -> Floats:
+    """Give each point the height of the ripple, from one change of sign to the next, it is on."""
+    starts = _ripple_starts(errors)
+    heights = np.maximum.reduceat(np.abs(errors), starts)
+    return np.repeat(heights, np.diff(starts, append=len(errors)))
 
 
 def _alternating_peaks(errors: Floats, count: int) -> NDArray[np.intp]:
     """Pick at most `count` of the largest peaks, keeping their signs alternating."""
     sizes = np.abs(errors)
-    starts = np.flatnonzero(np.diff(errors > 0, prepend=errors[0] <= 0))
-    heights = np.repeat(np.maximum.reduceat(sizes, starts), np.diff(starts, append=len(errors)))
-    tops = np.flatnonzero(sizes >= heights)
+    starts, tops = _ripple_starts(errors), np.flatnonzero(sizes >= _ripple_heights(errors))
     peaks = tops[np.unique(np.searchsorted(starts, tops, side="right"), return_index=True)[1]]
     while len(peaks) > count:
         least, last = int(sizes[peaks].argmin()), len(peaks) - 1

@@ -21,6 +21,9 @@ from dehum.options import Rate
 
 FORMAT_VERSION = 1
 
+SOS_HEADER, TAPS_HEADER = "b0,b1,b2,a0,a1,a2", "tap"
+"""The first line of the CSV export, which may be handed back with it."""
+
 _LARGEST = 1e100
 """No filter has a coefficient this large, and the products of larger ones overflow."""
 
@@ -33,6 +36,7 @@ def _numbers(value: Any) -> Any:
         return json.loads(value)
     except (ValueError, RecursionError):
         pass
+    value = value.removeprefix(SOS_HEADER).removeprefix(TAPS_HEADER)
     # A query string turns the plus in 1e+05 into a space.
     words = re.findall(r"[^\s,;\[\]]+", re.sub(r"(?<=\d)([eE]) (?=\d)", r"\1+", value))
     try:

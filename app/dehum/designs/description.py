@@ -1,0 +1,150 @@
+"""From a request for a design to its whole analysis."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from dehum.designs import curves
+from dehum.designs.analog import Analog
+from dehum.designs.analog_description import describe_analog
+from dehum.designs.catalogue import parse_specification
+from dehum.designs.design import Design
+from dehum.designs.heartbeat import effect_on_heartbeat
+from dehum.designs.notches import Shape, measure_shape, passband_ripple_db, survey
+from dehum.designs.quantize import PRECISIONS, Precision, quantize
+from dehum.designs.saved import saved_fields
+from dehum.designs.schema import Description, Notch, Quantized, Rejection, SkippedHarmonic
+from dehum.errors import OptionError
+from dehum.limits import Limits
+from dehum.options import Options
+from dehum.recording import Floats
+
+_MAINS_OFFSETS_HZ = (0.1, 0.5)
+"""How far off a large grid is on an ordinary day, and a small one on a bad day."""
+
+_RINGING_UV = 25.0
+"""A quarter of a millimetre on ECG paper, where ringing begins to show."""
+
+_LONG_DELAY_S = 0.1
+"""The delay that a live stream allows by default."""
+
+
+class Drawing(Options):
+    """How finely a description's curves are drawn."""
+
+    points: int | None = Field(
+        None, ge=16, description="The most frequencies in the response; by default 800 to 5000."
+    )
+
+
+def describe(given: Mapping[str, Any], limits: Limits | None = None) -> Description:
+    """Design the filter that `given` asks for (`method`, `fs`, `mains`, ...) and analyse it."""
+    limits = limits or Limits()
+    options = dict(given)
+    points = Drawing.parse({"points": options.pop("points", None)}).points
+    if points is not None and points > limits.max_response_points:
+        raise OptionError(
+            f"`points` cannot be {points!r:.20}: the limit is {limits.max_response_points} "
+            "(DEHUM_MAX_RESPONSE_POINTS). Ask for fewer.",
+            option="points",
+        )
+    specification, fs = parse_specification(options)
+    design = specification.build(fs, limits)
+    points = points or min(curves.default_points(design), limits.max_response_points)
+    # A caller's own coefficients may overflow, and what then comes out is made finite.
+    with np.errstate(all="ignore"):
+        description = _analyse(design, points)
+    if not isinstance(specification, Analog):
+        return description
+    analog = describe_analog(specification.stages(fs), specification.capacitance_f, fs, points)
+    return description.model_copy(update={"analog": analog})
+
+
+def _analyse(design: Design, points: int) -> Description:
+    shape = measure_shape(design)
+    aimed = np.array(design.notches_hz)
+    hz = curves.frequency_grid(design.fs / 2, aimed, shape.null_hz, shape.reach_hz, points)
+    poles, zeros = curves.poles_and_zeros(design)
+    impulse, step = curves.time_responses(design)
+    beat, ringing, ringing_zero = effect_on_heartbeat(design) if design.stable else (None,) * 3
+    return Description(
+        **saved_fields(design),
+        stable=design.stable,
+        order=design.order,
+        pole_radius=design.pole_radius,
+        delay_samples=design.delay_samples,
+        multiplications_per_sample=5 * len(design.sections) or design.order + 1,
+        settling_time_s=design.settling_samples() / design.fs if design.stable else None,
+        passband_ripple_db=passband_ripple_db(design, shape),
+        peak_gain_db=survey(design)[1].max(),
+        dc_gain_db=float(design.gain_db(0)),
+        ringing_uv=ringing,
+        ringing_zero_phase_uv=ringing_zero,
+        notches=list(_notches(design, shape)),
+        skipped=[SkippedHarmonic(order=k, reason=why) for k, why in design.skipped.items()],
+        warnings=[*design.warnings, *_remarks(design, shape, ringing)],
+        response=curves.frequency_response(design, hz),
+        poles=poles,
+        zeros=zeros,
+        impulse_response=impulse,
+        step_response=step,
+        heartbeat=beat,
+        quantized={precision: _quantized(design, precision, hz) for precision in PRECISIONS},
+    )
+
+
+def _notches(design: Design, shape: Shape) -> Iterator[Notch]:
+    aimed = np.array(design.notches_hz)
+    shifts = np.multiply.outer(np.outer(design.orders, _MAINS_OFFSETS_HZ), [-1, 1])
+    rejections = -design.gain_db(aimed[:, None, None] + shifts).max(axis=2)
+    for index, depth_db in enumerate(-design.gain_db(aimed)):
+        lower, upper = shape.lower_hz[index], shape.upper_hz[index]
+        yield Notch(
+            harmonic=design.orders[index],
+            frequency_hz=aimed[index],
+            depth_db=depth_db,
+            null_hz=shape.null_hz[index],
+            edges_hz=[_known(lower), _known(upper)],
+            bandwidth_hz=_known(upper - lower),
+            off_mains=[
+                Rejection(mains_offset_hz=offset, rejection_db=rejection)
+                for offset, rejection in zip(_MAINS_OFFSETS_HZ, rejections[index], strict=True)
+            ],
+        )
+
+
+def _quantized(design: Design, precision: Precision, hz: Floats) -> Quantized:
+    rounded = quantize(design, precision)
+    return Quantized(
+        stable=rounded.design.stable,
+        pole_radius=rounded.design.pole_radius,
+        shift=rounded.shift,
+        depth_db=(-rounded.design.gain_db(design.notches_hz)).tolist(),
+        magnitude_db=np.round(rounded.design.gain_db(hz), 4).tolist(),
+        warnings=list(rounded.warnings),
+    )
+
+
+def _remarks(design: Design, shape: Shape, ringing_uv: float | None) -> Iterator[str]:
+    """Warn of what matters to someone who builds the filter, but not in a cleaning's report."""
+    if ringing_uv is not None and ringing_uv > _RINGING_UV:
+        yield (
+            f"A sharp 1 mV QRS is followed by {ringing_uv:.3g} uV of ringing. A narrower notch "
+            "rings less, and method=track does not ring."
+        )
+    if design.delay_samples > _LONG_DELAY_S * design.fs:
+        yield (
+            f"Run live, the filter delays the signal by {design.delay_samples / design.fs:.3g} s. "
+            "Cleaning a file takes the delay out."
+        )
+    deep = design.gain_db(shape.null_hz) < -6
+    merged = np.flatnonzero((np.isnan(shape.upper_hz) & deep)[:-1])
+    if len(merged):
+        lower, upper = design.notches_hz[merged[0] : merged[0] + 2]
+        yield f"Between the notches at {lower:g} and {upper:g} Hz the gain never returns to -3 dB."
+
+
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else value

@@ -1,0 +1,101 @@
+"""A design as a file to take away."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from dehum.designs.catalogue import parse_specification
+from dehum.designs.design import Design
+from dehum.designs.exports.c_header import write_c
+from dehum.designs.exports.cmsis import write_cmsis
+from dehum.designs.exports.data import write_csv, write_json
+from dehum.designs.exports.scripts import write_matlab, write_python
+from dehum.designs.quantize import PRECISIONS
+from dehum.designs.saved import SavedDesign
+from dehum.errors import OptionError
+from dehum.limits import Limits
+from dehum.options import Options
+
+DEFAULT_NAME = "notch"
+
+
+@dataclass(frozen=True)
+class ExportFormat:
+    """One kind of file. Its name is the filter's name followed by `ending`."""
+
+    title: str
+    ending: str
+    media_type: str
+    write: Callable[[Design, str], str]
+    is_code: bool = True
+
+
+EXPORT_FORMATS = {
+    "c": ExportFormat("C header", ".h", "text/plain", write_c),
+    **{
+        f"cmsis_{precision}": ExportFormat(
+            f"CMSIS-DSP {precision.upper().replace('F', 'float')}",
+            f"_{precision}.h",
+            "text/plain",
+            partial(write_cmsis, precision=precision),
+        )
+        for precision in PRECISIONS
+    },
+    # The ending keeps any name clear of the languages' own words.
+    "python": ExportFormat("Python", "_filter.py", "text/plain", write_python),
+    "matlab": ExportFormat("MATLAB or Octave", "_filter.m", "text/plain", write_matlab),
+    "csv": ExportFormat("CSV", ".csv", "text/csv", write_csv, is_code=False),
+    "json": ExportFormat("Saved design (JSON)", ".json", "application/json", write_json, False),
+}
+
+
+class ExportOptions(Options):
+    """Which file to make of a design."""
+
+    format: str = Field(
+        description="The kind of file.", json_schema_extra={"enum": [*EXPORT_FORMATS]}
+    )
+    name: str = Field(
+        DEFAULT_NAME,
+        pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$",
+        description="Begins the file's name and each name in its code: letters, digits and `_`.",
+    )
+
+
+@dataclass(frozen=True)
+class Export:
+    """An exported file."""
+
+    file_name: str
+    media_type: str
+    text: str
+
+
+def export(
+    design: Mapping[str, Any] | SavedDesign,
+    format: str,
+    *,
+    name: str = DEFAULT_NAME,
+    limits: Limits | None = None,
+) -> Export:
+    """Write a design, or the one that a request asks for. An unstable one is never made code."""
+    ExportOptions.parse({"format": format, "name": name})
+    if format not in EXPORT_FORMATS:
+        raise OptionError(
+            f"A design cannot be exported as {format!r:.80}. The formats are: "
+            f"{', '.join(EXPORT_FORMATS)}.",
+            option="format",
+            choices=list(EXPORT_FORMATS),
+        )
+    given = {"design": design} if isinstance(design, SavedDesign) else dict(design)
+    given.pop("points", None)
+    specification, fs = parse_specification(given)
+    built, kind = specification.build(fs, limits), EXPORT_FORMATS[format]
+    if kind.is_code:
+        built.require_stable()
+    with np.errstate(all="ignore"):
+        return Export(name + kind.ending, kind.media_type, kind.write(built, name))
