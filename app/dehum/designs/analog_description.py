@@ -7,7 +7,13 @@ import numpy as np
 from dehum.designs import transfer
 from dehum.designs.analog import Stage
 from dehum.designs.curves import frequency_grid
-from dehum.designs.schema import AnalogDescription, AnalogStage, RcPair, Response, TimeResponse
+from dehum.designs.schema import (
+    AnalogDescription,
+    AnalogStage,
+    FrequencyResponse,
+    RcPair,
+    TimeResponse,
+)
 
 _TIME_CONSTANTS = 5
 """The impulse response is shown until it is under 1 %, if its points last that long."""
@@ -49,13 +55,13 @@ def _impulse_response(stage: Stage) -> TimeResponse:
     return TimeResponse(time_s=time_s.tolist(), values=stage.impulse_response(time_s).tolist())
 
 
-def _response(stages: Sequence[Stage], top_hz: float, points: int) -> Response:
+def _response(stages: Sequence[Stage], top_hz: float, points: int) -> FrequencyResponse:
     nulls = np.array([stage.zero_hz for stage in stages])
     reaches = np.array([stage.bandwidth_hz / 2 for stage in stages])
     hz = frequency_grid(top_hz, nulls, nulls, reaches, points)
     with np.errstate(all="ignore"):
         gain = np.prod([stage.gain(hz) for stage in stages], axis=0)
-    return Response(
+    return FrequencyResponse(
         frequency_hz=hz.tolist(),
         magnitude_db=transfer.decibels(gain).tolist(),
         phase_rad=np.nan_to_num(np.angle(gain)).tolist(),

@@ -5,7 +5,7 @@ from scipy import signal
 
 from dehum.designs import transfer
 from dehum.designs.design import Design
-from dehum.designs.schema import Response, Root, TimeResponse
+from dehum.designs.schema import FrequencyResponse, Root, TimeResponse
 from dehum.recording import Floats
 
 _PLAIN_POINTS, _NOTCH_POINTS, _MOST_POINTS = 800, 160, 5000
@@ -47,7 +47,7 @@ def default_points(design: Design) -> int:
     return min(_PLAIN_POINTS + _NOTCH_POINTS * len(design.notches_hz), _MOST_POINTS)
 
 
-def frequency_response(design: Design, hz: Floats) -> Response:
+def frequency_response(design: Design, hz: Floats) -> FrequencyResponse:
     gain, angles = design.gain(hz), 2 * np.pi * hz / design.fs
     phase = np.angle(gain)
     if design.taps is None:
@@ -56,7 +56,7 @@ def frequency_response(design: Design, hz: Floats) -> Response:
         delay = transfer.fir_delay(design.taps, angles)
     if design.linear_phase:
         phase = np.pi * (np.cos(phase + angles * delay) < 0) - angles * delay
-    return Response(
+    return FrequencyResponse(
         frequency_hz=hz.tolist(),
         magnitude_db=transfer.decibels(gain).tolist(),
         phase_rad=np.nan_to_num(phase).tolist(),

@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 from dehum.designs.saved import SavedDesign
 
 
-class Response(BaseModel):
+class FrequencyResponse(BaseModel):
     """The response to a sine, on a grid that is dense round each notch."""
 
     frequency_hz: list[float]
@@ -103,7 +103,7 @@ class AnalogDescription(AnalogStage):
     impulse_response: TimeResponse = Field(
         description="The first stage's, in 1/s, after the delta at time zero."
     )
-    response: Response = Field(description="Of all the stages in series.")
+    response: FrequencyResponse = Field(description="Of all the stages in series.")
     stages: list[AnalogStage]
 
 
@@ -127,7 +127,7 @@ class Description(SavedDesign):
     notches: list[Notch]
     skipped: list[SkippedHarmonic]
     warnings: list[str]
-    response: Response
+    response: FrequencyResponse
     poles: list[Root] = Field(description="A FIR's are all at the origin, and are not listed.")
     zeros: list[Root] | None = Field(description="Null for a FIR too long to factor quickly.")
     impulse_response: TimeResponse
