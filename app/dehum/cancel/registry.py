@@ -6,19 +6,22 @@ from difflib import get_close_matches
 import numpy as np
 
 from dehum.cancel import track
-from dehum.cancel.base import Method
-from dehum.cancel.cascade import Cascade
+from dehum.cancel.adaptive import Lms, Pll, Rls
+from dehum.cancel.base import Layout, Method
 from dehum.cancel.fixed import as_method
 from dehum.cancel.passthrough import Passthrough
+from dehum.cancel.wiener import Wiener
 from dehum.designs import SPECIFICATIONS, implied_method
 from dehum.errors import OptionError
 
 if not hasattr(Method, "needs_mains"):  # until the base class has it
     Method.needs_mains = property(lambda _: True)
 
+_ADAPTIVE = (Lms, Rls, Wiener, Pll)
+
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (track.Track, *map(as_method, SPECIFICATIONS.values()), Passthrough)
+    for method in (track.Track, *map(as_method, SPECIFICATIONS.values()), *_ADAPTIVE, Passthrough)
 }
 
 DEFAULT_METHOD = track.Track.name
@@ -49,8 +52,9 @@ def find_method(name: object, option: str = "method") -> type[Method]:
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    cascade = Cascade(np.array([[1.0, 0, 0, 1, 0, 0]]))
-    cascade.run(np.zeros((1, 1)), cascade.rest(1))
+    for name in ("allpass", Lms.name):
+        canceller = parse_method({"method": name, "mains": 50}).open(Layout(500, ("",)), 0)
+        canceller.push(np.zeros((1, 1)))
     track.warm_up()
 
 

@@ -68,7 +68,7 @@ class Runner:
     """
 
     def __init__(self, plan: Plan, width: int, patience: int, *, rest: bool = False) -> None:
-        self._plan, self._filter, self._primer = plan, plan.filter, plan.primer
+        self.plan, self._filter, self._primer = plan, plan.filter, plan.primer
         self._patience = min(patience, max(plan.primer.window_rows - 1, plan.short_rows))
         self._window = plan.primer.window_rows
         if not plan.primer.hz:  # a level that was revised would put a step into the output
@@ -100,7 +100,7 @@ class Runner:
         return self._advance(block, closing=True)
 
     def outcome(self) -> Outcome:
-        return self._plan.outcome
+        return self.plan.outcome
 
     def save(self) -> State:
         return {
@@ -114,7 +114,7 @@ class Runner:
 
     def restore(self, state: State) -> None:
         first, self._done = state["rows"].tolist()
-        self._recent = Recent(state["recent"].astype(np.float64), first, self._plan.short_rows)
+        self._recent = Recent(state["recent"].astype(np.float64), first, self.plan.short_rows)
         self.state = state["state"].astype(np.float64, order="C").reshape(self.state.shape)
         marks = state["marks"].astype(np.int64)
         self._began, self._due, self._expires, self._bridge.anchors = marks
@@ -124,7 +124,7 @@ class Runner:
     def _advance(self, block: Block, *, closing: bool) -> Block:
         kept, lag = self._recent, self._filter.lag
         rows = np.concatenate([kept.rows, block]) if len(kept.rows) else np.asarray(block, float)
-        recent = self._recent = Recent(rows, kept.first, self._plan.short_rows)
+        recent = self._recent = Recent(rows, kept.first, self.plan.short_rows)
         first_row, pieces = self._done - lag, []
         events = np.full(rows.shape[1], NEVER)
         self._foresee(events, list(recent.gaps), self._done)
@@ -140,7 +140,7 @@ class Runner:
         result = pieces[0] if len(pieces) == 1 else np.concatenate([rows[:0], *pieces])
         result = self._keep_untouched(result[max(0, -first_row) :], max(0, first_row))
         first = max(recent.first, self._done - max(self._window, self._bridge.reach_rows + 2))
-        self._recent = Recent(rows[first - recent.first :].copy(), first, self._plan.short_rows)
+        self._recent = Recent(rows[first - recent.first :].copy(), first, self.plan.short_rows)
         return result
 
     def _foresee(self, events: Indices, channels: list[int], row: int) -> None:
@@ -184,7 +184,7 @@ class Runner:
         return min(start + self._window, self._done + self._patience + 1)
 
     def _prime(self, channels: Indices, start: int) -> None:
-        stop, guide = self._seen_until(start), self._plan.guide
+        stop, guide = self._seen_until(start), self.plan.guide
         fitted = channels if guide is None else np.append(channels, guide)
         window = self._recent.take(fitted, start, stop)
         for place, channel in enumerate(fitted.tolist()):
@@ -246,16 +246,16 @@ class Runner:
         return block
 
     def _guide(self, start: int, stop: int | None = None) -> Floats | None:
-        if self._plan.guide is None:
+        if self.plan.guide is None:
             return None
         stop = self._done if stop is None else stop
-        return self._recent.take(np.array([self._plan.guide]), start, stop)[:, 0]
+        return self._recent.take(np.array([self.plan.guide]), start, stop)[:, 0]
 
     def _keep_untouched(self, result: Block, start: int) -> Block:
         """Put the gaps back, and the guide."""
         came = self._recent.between(start, start + len(result))
         if self._recent.gaps:
             np.copyto(result, came, where=~usable(came))
-        if self._plan.guide is not None:
-            result[:, self._plan.guide] = came[:, self._plan.guide]
+        if self.plan.guide is not None:
+            result[:, self.plan.guide] = came[:, self.plan.guide]
         return result

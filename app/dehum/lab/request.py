@@ -1,0 +1,208 @@
+"""What a caller asks of the laboratory: an ECG, the hum to put on it, and the methods to try."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import orjson
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
+
+from dehum.analysis.synthetic import STANDARD_LEADS, TYPICAL_HARMONICS
+from dehum.cancel.base import Method
+from dehum.cancel.registry import DEFAULT_METHOD, METHODS, find_method, parse_method
+from dehum.designs import implied_method
+from dehum.errors import OptionError
+from dehum.formats import OUTPUT_FORMATS, ReadOptions
+from dehum.options import COMMAS, Options, Orders
+from dehum.pipeline.request import _known, _Request, _share, check_format
+
+MOST_METHODS = 32
+
+_NOT_BY_DEFAULT = ("sos", "none")
+"""One needs coefficients, and the other does nothing."""
+
+_UNTYPICAL_SHARE = 0.05
+_LONGEST_LABEL = 100
+
+
+class EcgOptions(Options):
+    """Which ECG to work on."""
+
+    channel: StrictInt | str | None = Field(
+        None, description="Name or number (from 0); default: where hum is plainest, or the first."
+    )
+    start_s: float = Field(0, ge=0, le=1e9, description="Where the excerpt of an upload begins.")
+    duration_s: float = Field(10, ge=1, le=600, description="Length of the ECG to work on.")
+    leads: int = Field(1, ge=1, le=len(STANDARD_LEADS), description="Leads of a synthetic ECG.")
+    heart_rate_bpm: float = Field(68, ge=30, le=220, description="Heart rate of a synthetic ECG.")
+    seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same ECG and hum.")
+
+
+class HumOptions(Options):
+    """The hum to add."""
+
+    add_hum: Literal["auto", "always", "never"] = Field(
+        "auto", description="`auto` adds hum only if the ECG holds none."
+    )
+    hum_hz: float | None = Field(
+        None, ge=1, le=1e5, description="Frequency of the added hum; default: `mains`, or 50."
+    )
+    hum_amplitude: float | None = Field(
+        None,
+        ge=0,
+        le=1e12,
+        description="Peak of its fundamental, in the recording's unit; default: 0.2 mV, or a "
+        "seventh of the ECG's height if the unit is unknown.",
+    )
+    hum_harmonics: Orders = Field(tuple(TYPICAL_HARMONICS), description="Its orders: `1,3,5`.")
+    hum_shares: Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], COMMAS] | None = Field(
+        None, description="Size of each of those, relative to `hum_amplitude`; default: as typical."
+    )
+    hum_drift_hz: float = Field(
+        0, ge=0, le=5, description="How far its frequency swings either way, every 20 s."
+    )
+
+    @model_validator(mode="after")
+    def _pair_up(self) -> Self:
+        if self.hum_shares is not None and len(self.hum_shares) != len(self.hum_harmonics):
+            raise ValueError(
+                f"`hum_shares` has {len(self.hum_shares)} values and `hum_harmonics` has "
+                f"{len(self.hum_harmonics)}. Give one share for each harmonic."
+            )
+        return self
+
+    @property
+    def shares(self) -> dict[int, float]:
+        """Map each order to its relative size."""
+        typical = [TYPICAL_HARMONICS.get(order, _UNTYPICAL_SHARE) for order in self.hum_harmonics]
+        return dict(zip(self.hum_harmonics, self.hum_shares or typical, strict=True))
+
+
+def _read_list(value: Any) -> Any:
+    """Let a query or a form carry the list as JSON, which it needs in order to hold parameters."""
+    if isinstance(value, str) and ("{" in value or '"' in value):
+        value = orjson.loads(value)
+    return [value] if isinstance(value, dict) else value
+
+
+class RunOptions(Options):
+    """Which methods to try, and how much to give back."""
+
+    method: str | None = Field(
+        None, description="One method to try.", json_schema_extra={"enum": list(METHODS)}
+    )
+    methods: (
+        Annotated[
+            tuple[str | dict[str, Any], ...],
+            Field(min_length=1, max_length=MOST_METHODS),
+            COMMAS,
+            BeforeValidator(_read_list),
+        ]
+        | None
+    ) = Field(
+        None,
+        description='Several: names, or JSON objects such as {"method": "biquad", "q": 30}. A '
+        "method's parameter that is given beside the list goes to every method that takes it.",
+    )
+    traces: bool = Field(True, description="False gives the table alone.")
+
+
+class FileOptions(Options):
+    """Asks for a file in place of a trial."""
+
+    format: str | None = Field(
+        None,
+        description="Gives the ECG with its hum as a recording in this format, and runs no method.",
+        json_schema_extra={"enum": list(OUTPUT_FORMATS)},
+    )
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A method with its parameters, and what the table calls it."""
+
+    label: str
+    method: Method
+
+
+@dataclass(frozen=True)
+class TrialRequest(_Request):
+    """Everything that a caller asks of one trial."""
+
+    methods = METHODS
+    default_methods: ClassVar[tuple[str, ...]]
+
+    read: ReadOptions
+    ecg: EcgOptions
+    hum: HumOptions
+    entrants: tuple[Entrant, ...]
+    traces: bool = True
+    format: str | None = None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, object]) -> Self:
+        """Check `given`, whose values may be text. A value of None counts as not given."""
+        given = _known(given, cls.fields())
+        general = {name for model in cls.models for name in model.model_fields}
+        shared = {name: value for name, value in given.items() if name not in general}
+        run = RunOptions.parse(_share(given, RunOptions))
+        return cls(
+            read=ReadOptions.parse(_share(given, ReadOptions)),
+            ecg=EcgOptions.parse(_share(given, EcgOptions)),
+            hum=HumOptions.parse(_share(given, HumOptions)),
+            entrants=_entrants(cls._chosen(run, shared), shared),
+            traces=run.traces,
+            format=check_format(FileOptions.parse(_share(given, FileOptions)).format),
+        )
+
+    @classmethod
+    def check_names(cls, given: Mapping[str, object]) -> None:
+        _known(given, cls.fields())
+
+    @classmethod
+    def _chosen(cls, run: RunOptions, shared: Mapping[str, object]) -> list[dict[str, object]]:
+        if run.method is not None and run.methods is not None:
+            raise OptionError("Give `method` or `methods`, not both.", option="methods")
+        if run.method is not None:
+            return [{"method": find_method(run.method).name}]
+        defaults = cls.default_methods
+        if implied := implied_method(shared):
+            defaults = (*defaults, implied) if len(defaults) > 1 else (implied,)
+        entries = run.methods or defaults
+        return [{"method": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+class SimulateRequest(TrialRequest):
+    """A trial of one method, by default, or the noisy ECG as a file."""
+
+    models = (RunOptions, EcgOptions, HumOptions, FileOptions, ReadOptions)
+    default_methods = (DEFAULT_METHOD,)
+
+
+class CompareRequest(TrialRequest):
+    """A trial of every method, by default."""
+
+    models = (RunOptions, EcgOptions, HumOptions, ReadOptions)
+    default_methods = tuple(name for name in METHODS if name not in _NOT_BY_DEFAULT)
+
+
+def _entrants(
+    entries: list[dict[str, object]], shared: Mapping[str, object]
+) -> tuple[Entrant, ...]:
+    names = [entry.get("method") or implied_method(entry) or DEFAULT_METHOD for entry in entries]
+    kinds = [find_method(name, "methods") for name in names]
+    # A parameter that nobody takes goes to everybody, so that it is refused in the usual words.
+    taken = {name for kind in kinds for name in kind.model_fields}
+    entrants: dict[str, Entrant] = {}
+    for kind, entry in zip(kinds, entries, strict=True):
+        own = {n: value for n, value in shared.items() if n in kind.model_fields or n not in taken}
+        label = plain = _label(kind.name, entry)
+        while label in entrants:
+            label = f"{plain} #{len(entrants) + 1}" if label == plain else f"{label}+"
+        entrants[label] = Entrant(label, parse_method({**own, **entry, "method": kind.name}))
+    return tuple(entrants.values())
+
+
+def _label(name: str, entry: Mapping[str, object]) -> str:
+    own = ", ".join(f"{key}={value!s:.24}" for key, value in entry.items() if key != "method")
+    return (f"{name} ({own})" if own else name)[:_LONGEST_LABEL]

@@ -1,0 +1,185 @@
+"""Run a trial. Each method goes through the pipeline, just as it would to clean a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from dehum import formats, pipeline
+from dehum.errors import DehumError
+from dehum.formats import Output, Part
+from dehum.lab import figures
+from dehum.lab.answer import AddedHum, Refused, Result, Trial
+from dehum.lab.request import Entrant, TrialRequest
+from dehum.lab.specimen import Specimen, cut_from, make_hum, make_up
+from dehum.lab.traces import MOST_TRACE_ROWS, Tracer
+from dehum.pipeline.tables import MemoryTable
+from dehum.recording import Block, Floats, microvolts_per
+from dehum.report import Report
+from dehum.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class _Bench:
+    """A specimen with the hum that was added to it, if any."""
+
+    specimen: Specimen
+    hum: Block | None = None
+    added: AddedHum | None = None
+
+    @cached_property
+    def noisy(self) -> Block:
+        return self.specimen.samples + (0 if self.hum is None else self.hum)
+
+    @property
+    def original(self) -> Floats | None:
+        known = self.added is not None or not self.specimen.check.hum_found
+        return self.specimen.samples[:, self.specimen.chosen] if known else None
+
+    @property
+    def given(self) -> Floats:
+        return self.noisy[:, self.specimen.chosen]
+
+
+def run_trial(parts: Sequence[Part], request: TrialRequest, workspace: Workspace) -> Trial:
+    """Try the methods on the recording in `parts`, or on a synthetic ECG if there are none."""
+    bench = _set_up(parts, request, workspace)
+    swing = float(np.nanmax(bench.given) - np.nanmin(bench.given))
+    rows = MOST_TRACE_ROWS // len(request.entrants)
+    tracer = Tracer(bench.specimen.channel.fs, rows, swing) if request.traces else None
+    results, refused, first_refusal = [], [], None
+    for entrant in request.entrants:
+        try:
+            results.append(_try(entrant, bench, tracer, workspace))
+        except DehumError as refusal:
+            first_refusal = first_refusal or refusal
+            name = entrant.method.name
+            refused.append(Refused(label=entrant.label, method=name, detail=refusal.detail))
+    if first_refusal is not None and not results:
+        raise first_refusal
+    ranked = [
+        result.model_copy(update={"rank": rank})
+        for rank, result in enumerate(sorted(results, key=figures.cost), 1)
+    ]
+    return workspace.run(partial(_write_up, bench, ranked, refused, tracer))
+
+
+def noisy_file(parts: Sequence[Part], request: TrialRequest, workspace: Workspace) -> Output:
+    """Write the ECG with its hum as a recording, in `request.format`."""
+    bench = _set_up(parts, request, workspace)
+    unchanged = pipeline.CleanRequest.parse({"method": "none"})
+    recording, report = pipeline.clean(bench.specimen.recording(bench.noisy), unchanged, workspace)
+    return formats.write(recording, request.format, report.model_dump(mode="json"), workspace)
+
+
+def _set_up(parts: Sequence[Part], request: TrialRequest, workspace: Workspace) -> _Bench:
+    if parts:
+        specimen = cut_from(formats.read(parts, request.read, workspace), request, workspace)
+    else:
+        specimen = workspace.run(partial(make_up, request))
+    if made := workspace.run(partial(make_hum, specimen, request)):
+        # Added hum may carry a sample past the file's range, where it would pass for clipping.
+        channels = tuple(replace(channel, rails=None) for channel in specimen.channels)
+        return _Bench(replace(specimen, channels=channels), *made)
+    return _Bench(specimen)
+
+
+def _clean(
+    entrant: Entrant, specimen: Specimen, samples: Block, workspace: Workspace
+) -> tuple[Floats, Report]:
+    method, columns = entrant.method, [specimen.chosen]
+    for key in method.references:
+        columns.append(specimen.column_of(key, "reference"))
+        method = method.model_copy(update={"reference": specimen.channels[columns[-1]].name})
+    request = replace(pipeline.CleanRequest.parse({"channels": (0,)}), method=method)
+    cleaned = pipeline.clean(specimen.recording(samples, columns), request, workspace, MemoryTable)
+    return cleaned.recording.samples.read([0], 0, len(samples))[:, 0], cleaned.report
+
+
+def _try(entrant: Entrant, bench: _Bench, tracer: Tracer | None, workspace: Workspace) -> Result:
+    specimen, original, added = bench.specimen, bench.original, bench.added
+    filtered, report = _clean(entrant, specimen, bench.noisy, workspace)
+    inverted = filtered
+    if bench.hum is not None:
+        inverted, _ = _clean(entrant, specimen, specimen.samples - bench.hum, workspace)
+
+    def measure() -> Result:
+        fs, removed, seen = specimen.channel.fs, bench.given - filtered, report.channels[0]
+        line = (added.frequency_hz, added.drift_hz) if added else (specimen.check.mains_hz, 0.0)
+        if original is not None:
+            measured = figures.against_truth(original, filtered, inverted, fs)
+        else:  # a method that finds no hum has left all of it
+            left = specimen.check.amplitude if seen.hum_after is None else seen.hum_after
+            measured = {"hum_left": left or 0.0}
+        return Result(
+            rank=0,
+            label=entrant.label,
+            method=entrant.method.name,
+            title=entrant.method.title,
+            parameters=report.parameters,
+            warnings=report.warnings,
+            removed_off_lines=figures.off_lines(removed, fs, *line),
+            filtered=tracer.trace(filtered) if tracer else None,
+            difference=tracer.trace(removed) if tracer else None,
+            error=tracer.trace(filtered - original) if tracer and original is not None else None,
+            **measured,
+        )
+
+    return workspace.run(measure)
+
+
+def _write_up(
+    bench: _Bench, ranked: list[Result], refused: list[Refused], tracer: Tracer | None
+) -> Trial:
+    specimen, channel, original = bench.specimen, bench.specimen.channel, bench.original
+    warnings = list(specimen.warnings)
+    if bench.added and specimen.check.hum_found:
+        warnings.append("The ECG has hum of its own, and taking that out counts as an error.")
+    if tracer and tracer.rows < channel.length:
+        warnings.append(
+            f"The traces show the first {tracer.rows / channel.fs:.3g} s; the figures and spectra "
+            "cover it all. Fewer methods give longer traces."
+        )
+    return Trial(
+        summary=_summary(bench, ranked[0], len(ranked)),
+        source=specimen.source,
+        channel=channel.name,
+        channels=list(specimen.choices),
+        unit=channel.unit,
+        fs=channel.fs,
+        start_s=specimen.start_s,
+        duration_s=channel.length / channel.fs,
+        hum_check=specimen.check,
+        added_hum=bench.added,
+        truth_known=original is not None,
+        ranked_by="hum_left_and_removed_off_lines" if original is None else "error_rms",
+        frequency_hz=tracer.frequency_hz(bench.given) if tracer else [],
+        original=tracer.trace(original) if tracer and original is not None else None,
+        noisy=tracer.trace(bench.given) if tracer else None,
+        results=ranked,
+        refused=refused,
+        warnings=warnings,
+    )
+
+
+def _summary(bench: _Bench, best: Result, count: int) -> str:
+    check, unit = bench.specimen.check, bench.specimen.channel.unit
+
+    def size(value: float) -> str:
+        microvolts = microvolts_per(unit)
+        number = float(f"{value * (microvolts or 1):.3g}")
+        return f"{number:g} {'uV' if microvolts else unit}".strip()
+
+    found = "The ECG holds no hum"
+    if check.hum_found:
+        found = f"The ECG holds {size(check.amplitude or 0)} of hum at {check.mains_hz:.2f} Hz"
+    if bench.added:
+        found += f"; {size(bench.added.amplitude)} at {bench.added.frequency_hz:g} Hz was added"
+    who = f"Of {count} methods, {best.label} did best: it" if count > 1 else best.label
+    if best.error_rms is None:
+        return (
+            f"{found}, so the true ECG is not known and no error can be given. {who} left "
+            f"{size(best.hum_left)} of hum, and took {size(best.removed_off_lines)} RMS besides."
+        )
+    return f"{found}. {who} left an error of {size(best.error_rms)} RMS."
