@@ -1,0 +1,215 @@
+"""A cleaning made for viewing: before, after, spectra and the report, in one bounded answer."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from dehum import formats, pipeline
+from dehum.analysis.leads import Leads
+from dehum.analysis.spectrum import spectra
+from dehum.errors import OptionError
+from dehum.formats import Part
+from dehum.options import Options
+from dehum.pipeline.analyzing import spectrum_curve
+from dehum.recording import Break, Recording, block_ranges
+from dehum.report import Report, Spectrum
+from dehum.server import schema
+from dehum.server.exchange import Answer, UploadResponse
+from dehum.server.service import service_of
+from dehum.workspace import Workspace
+
+router = APIRouter(tags=["recordings"])
+
+MEDIA_TYPE = "application/vnd.dehum.preview"
+
+_MOST_SPECTRA = 256
+"""A spectrum is some 30 kB of JSON, so further channels go without."""
+
+
+class Excerpt(Options):
+    """Which part of the recording to send back. All of it is cleaned and measured."""
+
+    start_s: float = Field(
+        0, ge=0, le=1e9, description="Where the samples begin, not counting jumps in time."
+    )
+    max_samples: int = Field(
+        10_000_000, ge=1, le=1_000_000_000, description="About how many to send, over all channels."
+    )
+
+
+@dataclass(frozen=True)
+class _Asked:
+    cleaning: pipeline.CleanRequest
+    excerpt: Excerpt
+
+    @classmethod
+    def parse(cls, given: Mapping[str, str]) -> Self:
+        if "format" in given:
+            raise OptionError(
+                "A preview has one form. Give `format` to /v1/clean.", option="format"
+            )
+        own = {name: value for name, value in given.items() if name in Excerpt.model_fields}
+        rest = {name: value for name, value in given.items() if name not in own}
+        return cls(pipeline.CleanRequest.parse(rest), Excerpt.parse(own))
+
+
+class _Channel(BaseModel):
+    name: str
+    unit: str
+    fs: float
+    breaks: list[Break]
+    spectrum_before: Spectrum | None
+    spectrum_after: Spectrum | None
+
+
+class _Group(BaseModel):
+    channels: list[int]
+    start: int
+    rows: int
+
+
+class _Header(BaseModel):
+    format: str
+    output_formats: list[str]
+    duration_s: float
+    start_s: float
+    stop_s: float
+    channels: list[_Channel]
+    groups: list[_Group]
+    report: Report
+
+
+_OPTIONS = {
+    name: option
+    for name, option in pipeline.CleanRequest.json_schemas().items()
+    if name != "format"
+}
+_ANSWER = {
+    "description": "The header and the samples.",
+    "content": {MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}},
+}
+
+
+@router.post(
+    "/v1/preview",
+    summary="Clean a recording for viewing",
+    response_class=Response,
+    responses={200: _ANSWER},
+    openapi_extra={
+        "parameters": [*schema.option_parameters(_OPTIONS), *schema.query_parameters(Excerpt)],
+        "requestBody": schema.upload_request(),
+    },
+)
+async def preview(request: Request) -> Response:
+    """Clean as `/v1/clean` does, and send the samples before and after in a form quick to draw.
+
+    The answer is a uint32 length, that many bytes of JSON, and float32 samples, all little-endian.
+    The JSON has the `report`; `duration_s`; the `start_s` and `stop_s` of the part that is sent;
+    the `format` that was read and the `output_formats` on offer; `channels`, each with `name`,
+    `unit`, `fs`, `breaks`, `spectrum_before` and `spectrum_after`; and `groups` of channels that
+    share a time line. For each group in turn come `rows` rows of its `channels` from row `start`
+    as they were, then the same rows cleaned. A missing sample is NaN.
+    """
+
+    def work(asked: _Asked, parts: Sequence[Part], workspace: Workspace) -> Answer:
+        before = formats.read(parts, asked.cleaning.read, workspace)
+        span_s = _span_s(before, asked.excerpt)
+        after, report = pipeline.clean(before, asked.cleaning, workspace)
+        count = sum(channel.length for channel in before.channels)
+        service_of(request).metrics.samples.labels("file").inc(count)
+        header = _Header(
+            format=before.format,
+            output_formats=list(formats.OUTPUT_FORMATS),
+            duration_s=_duration_s(before),
+            start_s=span_s[0],
+            stop_s=span_s[1],
+            channels=_channels(before, after, workspace),
+            groups=[_group(before, channels, *span_s) for channels in before.groups()],
+            report=report,
+        )
+        return _answer(header, (before, after), workspace)
+
+    return UploadResponse(_Asked.parse, work)
+
+
+def _duration_s(recording: Recording) -> float:
+    return max(channel.length / channel.fs for channel in recording.channels)
+
+
+def _span_s(recording: Recording, excerpt: Excerpt) -> tuple[float, float]:
+    duration_s = _duration_s(recording)
+    if excerpt.start_s >= duration_s > 0:
+        raise OptionError(
+            f"`start_s` cannot be {excerpt.start_s:g}: the recording lasts {duration_s:g} s.",
+            option="start_s",
+        )
+    room_s = excerpt.max_samples / sum(channel.fs for channel in recording.channels)
+    return excerpt.start_s, min(duration_s, excerpt.start_s + room_s)
+
+
+def _group(recording: Recording, channels: list[int], start_s: float, stop_s: float) -> _Group:
+    first = recording.channels[channels[0]]
+    start, stop = (
+        min(first.length, math.ceil(round(time_s * first.fs, 4))) for time_s in (start_s, stop_s)
+    )
+    return _Group(channels=channels, start=start, rows=stop - start)
+
+
+def _channels(before: Recording, after: Recording, workspace: Workspace) -> list[_Channel]:
+    measured = range(min(len(before.channels), _MOST_SPECTRA))
+    first = _spectra(before, measured, workspace)
+    second = first | _spectra(after, sorted(after.changed.intersection(measured)), workspace)
+    return [
+        _Channel(
+            name=channel.name,
+            unit=channel.unit,
+            fs=channel.fs,
+            breaks=list(channel.breaks),
+            spectrum_before=first.get(index),
+            spectrum_after=second.get(index),
+        )
+        for index, channel in enumerate(before.channels)
+    ]
+
+
+def _spectra(
+    recording: Recording, channels: Sequence[int], workspace: Workspace
+) -> dict[int, Spectrum]:
+    curves = {}
+    for group in recording.groups(channels):
+        found = spectra(Leads(recording, tuple(group), hide_infinite=True), workspace)
+        for column, index in enumerate(group):
+            if found and found.segments[column]:
+                curves[index] = spectrum_curve(recording.channels[index].name, found, column)
+    return curves
+
+
+def _answer(header: _Header, sides: Sequence[Recording], workspace: Workspace) -> Answer:
+    text = workspace.run(header.model_dump_json).encode()
+    head = len(text).to_bytes(4, "little") + text
+    values = len(sides) * sum(group.rows * len(group.channels) for group in header.groups)
+    blocks = (
+        block
+        for group in header.groups
+        for side in sides
+        for block in _rows(side, group, workspace)
+    )
+    return Answer(MEDIA_TYPE, chain([head], blocks), len(head) + 4 * values)
+
+
+def _rows(recording: Recording, group: _Group, workspace: Workspace) -> Iterator[bytes]:
+    leads = Leads(recording, tuple(group.channels))
+
+    @np.errstate(over="ignore")
+    def encode(span: tuple[int, int]) -> bytes:
+        block = leads.read(group.start + span[0], group.start + span[1]).astype("<f4")
+        block[np.isinf(block)] = np.nan
+        return block.tobytes()
+
+    return workspace.map(encode, block_ranges(group.rows, leads.width))

@@ -1,0 +1,114 @@
+/** A report in words, figures and a table, for the screen and for print. */
+
+import { h, table } from "../core/dom.js";
+import {
+  amplitude,
+  counted,
+  duration,
+  figure,
+  hertz,
+  microvoltsPer,
+  NOTHING,
+} from "../core/words.js";
+import { spectrumPlot } from "../draw/chart.js";
+
+const STATUS = {
+  cleaned: "Cleaned",
+  no_hum: "No hum",
+  hum: "Hum",
+  hum_remains: "Hum remains",
+  flat: "Flat",
+  railed: "At its limit",
+  missing: "No signal",
+  auxiliary: "Not a signal",
+  too_slow: "Too slow for hum",
+  not_selected: "Not chosen",
+  unfiltered: "Not filtered",
+};
+const WORRYING = new Set(["hum", "hum_remains", "flat", "railed", "missing"]);
+
+/** The index of the channel with the most hum, voltages first; else of the first that could have any. */
+export function worstChannel({ channels }) {
+  const size = ({ hum_before: hum, unit, status }) => {
+    if (["auxiliary", "too_slow", "not_selected"].includes(status)) return -1;
+    return (hum ?? 0) * (microvoltsPer(unit) ?? 1e-12);
+  };
+  return channels.reduce(
+    (best, channel, index) => (size(channel) > size(channels[best]) ? index : best),
+    0,
+  );
+}
+
+function headline(report) {
+  if (report.method === "none") return ["idle", "Nothing was filtered"];
+  if (report.hum_remains) return ["caution", "Some hum remains"];
+  return report.hum_found ? ["good", "Hum removed"] : ["good", "No hum found"];
+}
+
+/** What a Verdict shows for a report. */
+export function verdictOn(report) {
+  const [tone, title] = headline(report);
+  const worst = report.channels[worstChannel(report)];
+  const figures = [
+    ["Mains", hertz(report.mains_hz)],
+    ["Hum before", amplitude(worst.hum_before, worst.unit)],
+    ["Hum after", amplitude(worst.hum_after, worst.unit)],
+  ];
+  return {
+    tone,
+    title,
+    detail: report.summary,
+    warnings: report.warnings,
+    figures: report.hum_found ? figures : [],
+  };
+}
+
+/** Such as "12 channels · 500 Hz · 10 s". */
+export function describeRecording({ channels, duration_s: seconds }) {
+  const rates = [...new Set(channels.map(({ fs }) => figure(fs, 6)))].join(", ");
+  return `${counted(channels.length, "channel")} · ${rates} Hz · ${duration(seconds)}`;
+}
+
+export function channelTable({ channels }) {
+  const time = (count, fs) => (count ? duration(count / fs) : NOTHING);
+  const hum = (value, { hum_before: before, unit }) => (before ? amplitude(value, unit) : NOTHING);
+  const columns = [
+    ["Lead", ({ name }) => name],
+    ["Before", (channel) => hum(channel.hum_before, channel)],
+    ["After", (channel) => hum(channel.hum_after, channel)],
+    ["Harmonics", ({ harmonics }) => orders(harmonics)],
+    ["Missing", (channel) => time(channel.missing_samples, channel.fs)],
+    ["Clipped", (channel) => time(channel.clipped_samples, channel.fs)],
+    [
+      "Result",
+      ({ status }) => h(WORRYING.has(status) ? "span.caution" : "span", STATUS[status] ?? status),
+    ],
+  ].filter(
+    ([, cell], index) => index === 0 || channels.some((channel) => cell(channel) !== NOTHING),
+  );
+  const rows = channels.map((channel) => columns.map(([, cell]) => cell(channel)));
+  return table(
+    "Hum in each lead",
+    columns.map(([heading]) => heading),
+    rows,
+  );
+}
+
+function orders(lines) {
+  const shown = lines
+    .slice(0, 4)
+    .map(({ order }) => order)
+    .join(", ");
+  return lines.length > 4 ? `${shown} +${lines.length - 4}` : shown || NOTHING;
+}
+
+/** The plot of one channel's spectrum before and after. */
+export function spectraOf({ spectrum_before: before, spectrum_after: after, unit }) {
+  const line = (label, colour, spectrum) => ({
+    label,
+    colour,
+    x: spectrum?.frequency_hz ?? [],
+    y: spectrum?.power_db ?? [],
+  });
+  return spectrumPlot([line("Before", "before", before), line("After", "after", after)], unit);
+}

@@ -1,0 +1,94 @@
+/** Compare: check an ECG for hum, add some if it has none, and rank methods on it. */
+
+import { button } from "../controls/basic.js";
+import { sortIntoRecordings } from "../controls/files.js";
+import { clearProblems, showProblem } from "../controls/problems.js";
+import { Reading } from "../controls/reading.js";
+import { Task } from "../controls/task.js";
+import { requestJson } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { Outcome } from "./outcome.js";
+import { Setup } from "./setup.js";
+
+export const compareView = (bench) => new CompareView(bench);
+
+class CompareView {
+  constructor(bench) {
+    const run = () => this.run();
+    this.bench = bench;
+    this.task = new Task();
+    this.reading = new Reading(run);
+    this.setup = new Setup(bench.methods, this.reading, (files) => this.open(files));
+    this.outcome = new Outcome();
+    this.intro = h(
+      "div.card.empty",
+      h("h2", "Which method suits this ECG?"),
+      h(
+        "p",
+        "The ECG is checked for hum. If it has none, known hum is added, so that each method's error can be measured against the truth.",
+      ),
+    );
+    const rail = h(
+      "div.rail",
+      this.setup.cards,
+      h("div.launch", button("Run comparison", run, { class: "primary" })),
+    );
+    rail.addEventListener(
+      "keydown",
+      ({ key, target }) => key === "Enter" && target.type === "text" && run(),
+    );
+    this.stage = h(
+      "div.stage",
+      this.task.element,
+      this.reading.question,
+      this.intro,
+      this.outcome.element,
+    );
+    this.element = h("div.bench", rail, this.stage);
+  }
+
+  /** Follow the recording that is open in Clean. */
+  enter() {
+    const { files, reading } = this.bench;
+    if (!files || files === this.followed) return;
+    this.followed = files;
+    this.task.cancel();
+    this.setup.setFiles(files, reading);
+    this.reveal(false);
+  }
+
+  async open(files) {
+    this.setup.setFiles((await sortIntoRecordings(files))[0]);
+    this.run();
+  }
+
+  reveal(done) {
+    this.outcome.element.hidden = !done;
+    this.outcome.element.classList.remove("stale");
+    this.intro.hidden = done;
+  }
+
+  run() {
+    clearProblems(this.element);
+    this.reading.withdraw();
+    this.outcome.element.classList.add("stale");
+    const work = async (progress) => {
+      const trial = await requestJson("v1/compare", { ...this.setup.request, ...progress });
+      this.reveal(true);
+      this.setup.learn(trial);
+      this.outcome.show(trial);
+      this.outcome.verdict.element.scrollIntoView({ block: "nearest" });
+    };
+    this.task.run("Running the methods", work, {
+      onProblem: (problem) => this.refuse(problem),
+      onCancel: () => this.reveal(false),
+    });
+    this.task.element.scrollIntoView({ block: "nearest" });
+  }
+
+  refuse(problem) {
+    this.reveal(false);
+    if (this.setup.uploading && this.reading.ask(problem)) this.intro.hidden = true;
+    else showProblem(this.element, problem, this.setup.cards[0]);
+  }
+}

@@ -1,0 +1,30 @@
+/** The banner over a result: what happened in plain words, its main figures, and any warnings. */
+
+import { fill, h, prose, readouts, warningList } from "../core/dom.js";
+
+export class Verdict {
+  constructor(name) {
+    this.headline = h("div.headline", { role: "status" });
+    this.element = h("section.card.verdict", { "aria-label": name }, this.headline);
+  }
+
+  /** `tone` is "good", "caution" or "idle"; `figures` are [label, value] pairs. */
+  show({ tone, title, detail, figures = [], warnings = [] }) {
+    this.element.dataset.tone = tone;
+    // A screen reader speaks the headline each time it is rewritten, even with the same words.
+    if (this.spoken !== title + detail)
+      fill(this.headline, h("div", h("h2", title), detail && h("p", prose(detail))));
+    this.spoken = title + detail;
+    while (this.headline.nextSibling) this.headline.nextSibling.remove();
+    this.element.append(readouts(figures), warningList(warnings) || "");
+  }
+}
+
+/** A line for each of the first few harmonics that were left alone. */
+export function skippedHarmonics(skipped) {
+  const words = skipped
+    .slice(0, 3)
+    .map(({ order, reason }) => `Harmonic ${order} was skipped: ${reason}`);
+  if (skipped.length > 3) words.push(`${skipped.length - 3} more were skipped.`);
+  return words.map((text) => h("p.hint", text));
+}

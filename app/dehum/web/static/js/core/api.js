@@ -1,0 +1,98 @@
+/** Requests to the public API. Addresses are relative, so the page works under a proxy's prefix. */
+
+import { apiKey, askForKey } from "./key.js";
+
+const UNREACHABLE =
+  "The server did not answer, or broke off. Check that it is running and that the file has not " +
+  "changed since you chose it, then try again.";
+
+/** A refusal. `option` names the control that would settle it, and `choices` its possible values. */
+export class Problem extends Error {
+  constructor({ detail, option, choices, status }) {
+    super(detail);
+    Object.assign(this, { option, choices: choices ?? [], status });
+  }
+}
+
+export function address(path, query = {}) {
+  const url = new URL(path, document.baseURI);
+  url.search = new URLSearchParams(query);
+  return url;
+}
+
+/** The headers that identify the user. */
+export function credentials() {
+  return apiKey() ? { Authorization: `Bearer ${apiKey()}` } : {};
+}
+
+/**
+ * Send `json` or `files` and resolve to `{ body, header }`, or reject with a Problem.
+ * The body is a Blob, which the browser keeps on disk when it is large.
+ */
+export async function request(path, settings = {}) {
+  for (;;) {
+    const key = apiKey();
+    const answer = await send(path, settings);
+    if (answer.status < 400) {
+      return { body: answer.response, header: (name) => answer.getResponseHeader(name) };
+    }
+    const retry = answer.status === 401 && (key !== apiKey() || (await askForKey(Boolean(key))));
+    if (!retry) throw await problemIn(answer.response, answer.status);
+  }
+}
+
+export async function requestJson(path, settings) {
+  const { body } = await request(path, settings);
+  const text = await body.text();
+  settings?.signal?.throwIfAborted();
+  return JSON.parse(text);
+}
+
+/** The Problem in a refusal's body, which a proxy may have replaced with a page of its own. */
+export async function problemIn(body, status) {
+  const fallback = { detail: `The server answered with status ${status}.`, status };
+  try {
+    return new Problem({ ...fallback, ...JSON.parse(await body.text()) });
+  } catch {
+    return new Problem(fallback);
+  }
+}
+
+// XMLHttpRequest, because fetch cannot tell how much of an upload has gone.
+function send(path, { method, query, json, files, signal, onProgress }) {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const xhr = new XMLHttpRequest();
+    xhr.open(method ?? (json || files ? "POST" : "GET"), address(path, query));
+    xhr.responseType = "blob";
+    const headers = { ...credentials(), ...(json && { "Content-Type": "application/json" }) };
+    for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
+    if (onProgress) {
+      xhr.upload.onprogress = (event) => onProgress("sending", event);
+      xhr.upload.onload = () => onProgress("working");
+      xhr.onprogress = (event) => onProgress("receiving", event);
+    }
+    xhr.onload = () => resolve(xhr);
+    xhr.onerror = () => reject(new Problem({ detail: UNREACHABLE }));
+    xhr.onabort = () => reject(signal?.reason ?? new DOMException("Left the page", "AbortError"));
+    signal?.addEventListener("abort", () => xhr.abort());
+    xhr.send(files ? multipart(files) : json && JSON.stringify(json));
+  });
+}
+
+function multipart(files) {
+  const form = new FormData();
+  for (const file of files) form.append("file", file);
+  return form;
+}
+
+/** Hand an answer to the browser as a download, under the server's name or else `stem` with its suffix. */
+export function save({ body, header }, stem) {
+  const offered = /filename="?([^";]+)/.exec(header("Content-Disposition") ?? "")?.[1] ?? "";
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(body);
+  link.download = stem ? offered.replace(/^[^.]*/, () => stem) : offered;
+  link.click();
+  // A download that has begun keeps its own hold on the data.
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
