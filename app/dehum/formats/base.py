@@ -56,6 +56,12 @@ class ReadOptions(Options):
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
         None, description="Unit of a numeric time column."
     )
+    separator: Literal["comma", "semicolon", "tab", "space", "bar"] | None = Field(
+        None, description="What parts the cells of a text table."
+    )
+    decimal_mark: Literal["point", "comma"] | None = Field(
+        None, description="Decimal mark of a text table; the other mark then groups thousands."
+    )
     sample_type: (
         Literal[
             "int8", "uint8", "int16", "uint16", "int24", "uint24",

@@ -1,46 +1,213 @@
 """The one way in and out: find the format from the content, and hand over to its module."""
 
+import errno
 import importlib
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from dehum.errors import OptionError
-from dehum.formats import json, text
+from dehum.errors import (
+    AbandonedError,
+    DehumError,
+    FormatError,
+    LimitError,
+    OptionError,
+    UnknownFormatError,
+)
+from dehum.formats import archives, fhir, json, ndjson, npy, raw, text, wfdb, xlsx
 from dehum.formats.base import Format, Output, Part, ReadOptions
+from dehum.formats.checks import check_channel_count, damaged
+from dehum.formats.text.source import plain_head
 from dehum.recording import Recording
 from dehum.workspace import Workspace
 
 
 def _binary() -> list[Format]:
     found = []
-    for name in "edf mat npy wav biopac dicom aecg muse philips ishne scp wfdb".split():
+    for name in (
+        "edf",
+        "npy",
+        "npz",
+        "wav",
+        "dicom",
+        "ishne",
+        "aecg",
+        "muse",
+        "philips",
+        "wfdb",
+        "mat",
+        "biopac",
+        "scp",
+    ):
         try:
             module = importlib.import_module(f"dehum.formats.{name}")
         except ImportError:
             continue
-        found += [getattr(module, key) for key in ("FORMAT", "BDF_FORMAT", "NPZ_FORMAT") if hasattr(module, key)]
+        keys = ("FORMAT", "BDF_FORMAT", "NPZ_FORMAT")
+        found += [getattr(module, key) for key in keys if hasattr(module, key)]
     return found
 
 
-FORMATS = (*_binary(), json.FORMAT, text.FORMAT)
-OUTPUT_FORMATS = {form.name: form.media_type for form in FORMATS if form.write}
+FORMATS = (
+    *_binary(),
+    xlsx.FORMAT,
+    fhir.FORMAT,
+    ndjson.FORMAT,
+    json.FORMAT,
+    text.CSV_FORMAT,
+    text.FORMAT,
+    raw.FORMAT,
+)
+"""In the order in which they are tried: those with the weakest signs come last."""
+
+_WRITERS = {form.name: form.write for form in FORMATS if form.write}
+OUTPUT_FORMATS = {
+    form.name: form.media_type for form in FORMATS if form.write and form is not raw.FORMAT
+}
+"""What `format` can ask for, with its media type."""
+
+_FALLBACK = "edf"
+_MACHINE_FAULTS = {
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EIO,
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.ENOMEM,
+    errno.EFBIG,
+    errno.EROFS,
+    errno.EACCES,
+}
+_STRANGERS = {
+    rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8": "a PDF or a picture, which holds a drawing and not the "
+    "samples. Export the samples from the device's own program",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save it as xlsx or CSV",
+    rb"7z\xbc\xaf|Rar!|BZh|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": "an archive of a kind that "
+    "dehum does not open. Unpack it, or use zip or gzip",
+    rb"\s*<": "XML or HTML, but not HL7 aECG, GE MUSE or Philips XML. Send FHIR as JSON",
+}
 
 
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    heads = [part.head() for part in parts]
-    form = next(form for form in FORMATS if any(map(form.recognises, heads)) or form is text.FORMAT)
-    return form.read(parts, options, workspace)
+    """Read the recording in `parts`, whatever its format, and check it through to its end."""
+    files = archives.unpack(parts, lambda head: _recognise(head) is not None, workspace)
+    form, files, options = _choose(files, options)
+    with _naming_faults(form):
+        if form.read is not text.FORMAT.read:  # only text is parsed while it arrives
+            for file in files:
+                file.wait()
+        recording = form.read(files, options, workspace)
+    check_channel_count(len(recording.channels), form.title, workspace.limits)
+    if not any(channel.length for channel in recording.channels):
+        raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+    return _with_unit(recording, options.unit)
 
 
 def write(
     recording: Recording, format: str | None, report: Mapping[str, Any], workspace: Workspace
 ) -> Output:
-    name = format or (recording.format if recording.format in OUTPUT_FORMATS else "edf")
-    for form in FORMATS:
-        if form.name == name and form.write:
-            return form.write(recording, report, workspace)
-    raise OptionError(f"`{name}` is not a format.", option="format", choices=list(OUTPUT_FORMATS))
+    """Write `recording` as `format`; by default as it came, or as EDF+ if that is only read."""
+    if format is None:
+        return _WRITERS.get(recording.format, _WRITERS[_FALLBACK])(recording, report, workspace)
+    if format not in OUTPUT_FORMATS:
+        raise OptionError(
+            f"`format` cannot be {format!r:.80}: it should be one of {', '.join(OUTPUT_FORMATS)}.",
+            option="format",
+            choices=list(OUTPUT_FORMATS),
+        )
+    if format == npy.FORMAT.name:  # asked for by name, it is always float64, samples x channels
+        recording = replace(recording, origin=None)
+    return _WRITERS[format](recording, report, workspace)
 
 
 def warm_up() -> None:
     """Compile the kernels that read and write text."""
+    text.warm_up()
+
+
+def _recognise(head: bytes) -> Format | None:
+    return next((form for form in FORMATS if form.recognises(head)), None)
+
+
+def _choose(files: list[Part], options: ReadOptions) -> tuple[Format, list[Part], ReadOptions]:
+    """Pick the files of the one recording, leaving in `variable` what its reader should see."""
+    headerless = options.sample_type or options.byte_order or options.channel_count
+    found: list[tuple[Part, Format]] = []
+    notes: list[tuple[Part, Format]] = []
+    refusal = FormatError(
+        "The upload is empty. Send a recording as the body, or as a `file` field."
+    )
+    for file in files:
+        head = file.head()
+        if not (head if headerless else plain_head(head).strip()):
+            continue
+        form = raw.FORMAT if headerless else _recognise(head)
+        if form is wfdb.FORMAT:
+            return form, files, options
+        if form is None:
+            refusal = _unknown(head)
+        elif form is text.CSV_FORMAT and not text.is_mostly_numbers(head):
+            notes.append((file, form))
+        else:
+            found.append((file, form))
+    asked = options.variable or ()
+    named = [pair for pair in found + notes if _is_named(pair[0], asked)]
+    found = named or found or notes
+    if not found:
+        raise refusal
+    if len(found) > 1:
+        choices = [file.name for file, _ in found]
+        raise OptionError(
+            f"There are {len(found)} recordings here. Send one, or name it with `variable`: "
+            f"{', '.join(choices):.600}.",
+            option="variable",
+            choices=choices[:200],
+        )
+    ((file, form),) = found
+    rest = tuple(name for name in asked if not _is_named(file, [name]))
+    return form, [file], options.model_copy(update={"variable": rest or None})
+
+
+def _is_named(file: Part, asked: Sequence[str]) -> bool:
+    return bool(file.name) and (file.name in asked or file.name.rpartition("/")[2] in asked)
+
+
+def _unknown(head: bytes) -> UnknownFormatError:
+    for signs, kind in _STRANGERS.items():
+        if re.match(signs, plain_head(head), re.DOTALL):
+            return UnknownFormatError(f"The file is {kind}.")
+    return UnknownFormatError(
+        f"The file is binary (it begins {head[:8].hex(' ')}) and in no format that dehum reads. "
+        "A WFDB signal file needs its .hea beside it, in a zip or as another `file` field. For "
+        "headerless samples give `sample_type`, `byte_order`, `channel_count` and `fs`.",
+        option="sample_type",
+    )
+
+
+@contextmanager
+def _naming_faults(form: Format) -> Iterator[None]:
+    """Blame the file for whatever a reader raises, except what is the machine's own fault."""
+    try:
+        yield
+    except (DehumError, AbandonedError):
+        raise
+    except MemoryError:
+        raise LimitError(f"This {form.title} file needs more memory than there is.") from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
+            raise
+        reason = re.sub(r"(?:[A-Z]:)?(?:[/\\][\w.-]+){2,}", "the file", f"{error!s:.160}").strip(
+            ". "
+        )
+        raise damaged(form.title, reason or "it cannot be read") from error
+
+
+def _with_unit(recording: Recording, unit: str | None) -> Recording:
+    """Give `unit` to the signals that have none."""
+    channels = tuple(
+        channel if channel.unit or channel.auxiliary else replace(channel, unit=unit or "")
+        for channel in recording.channels
+    )
+    return replace(recording, channels=channels)

@@ -1,43 +1,78 @@
-"""Tables of text."""
+"""Tables of text: CSV, and whatever devices and their programs export.
 
+`layout` finds a table's form from the top of the file, `reader` has the pool parse it in `pieces`,
+and `rewrite` puts the cleaned samples back in their own cells.
+"""
+
+import csv
 import io
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import orjson
 
-from dehum.errors import FormatError
-from dehum.formats.base import Format, Output, Part, ReadOptions, settle_rate
-from dehum.recording import ArraySamples, Channel, Recording
+from dehum.formats.base import Format, Output
+from dehum.formats.table.names import as_text
+from dehum.formats.table.plain import PlainTable
+from dehum.formats.text import grid
+from dehum.formats.text.reader import TextOrigin, read
+from dehum.formats.text.rewrite import replace_cells, rewrite
+from dehum.formats.text.source import is_text, plain_head
+from dehum.recording import Recording
 from dehum.workspace import Workspace
 
-
-def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    parts[0].wait()
-    lines = parts[0].path.read_text(errors="replace").replace(",", " ").splitlines()
-    try:
-        names = lines.pop(0).split() if lines[0].lstrip()[0].isalpha() else []
-        table = np.loadtxt(lines, ndmin=2)
-    except (ValueError, IndexError) as error:
-        raise FormatError(str(error)) from None
-    names = names or [f"ch{index + 1}" for index in range(table.shape[1])]
-    stated = None
-    if names[0].lower().startswith("time"):
-        stated = float((len(table) - 1) / (table[-1, 0] - table[0, 0]))
-        names, table = names[1:], table[:, 1:]
-    fs, warnings = settle_rate(stated, options)
-    channels = tuple(Channel(name, fs, len(table), options.unit or "") for name in names)
-    return Recording(channels, ArraySamples(list(table.T)), "csv", warnings=warnings)
+_MARKUP = re.compile(rb"\s*(?:<[?!A-Za-z][^\r\n,;\t]*[ >]\s*(?:<|$|\w+=)|%PDF-)", re.MULTILINE)
 
 
-def write(recording: Recording, report: Mapping[str, Any], workspace: Workspace) -> Output:
-    first = recording.channels[0]
-    block = recording.samples.read(range(len(recording.channels)), 0, first.length)
-    out = io.BytesIO()
-    header = ",".join(["time_s", *(channel.name for channel in recording.channels)])
-    table = np.column_stack([np.arange(first.length) / first.fs, block])
-    np.savetxt(out, table, "%.17g", ",", header=header, comments="")
-    return Output("text/csv", ".csv", iter([out.getvalue()]))
+def recognises(head: bytes) -> bool:
+    return is_text(head) and not _MARKUP.match(plain_head(head)[:1024])
 
 
-FORMAT = Format("csv", "CSV", lambda head: True, read, write, "text/csv")
+def is_mostly_numbers(head: bytes) -> bool:
+    """Tell a table from the notes and checksums that come beside it in an archive."""
+    tail = plain_head(head)[-512:]
+    return 3 * len(tail.translate(None, b"0123456789+-.,;:\t\r\n ")) < len(tail)
+
+
+def write(
+    recording: Recording, report: Mapping[str, Any], workspace: Workspace, *, name: str
+) -> Output:
+    """Give text back in its own form, and anything else as CSV, or with tabs for `text`."""
+    origin = recording.origin
+    own_form = isinstance(origin, TextOrigin) and name in ("text", recording.format)
+    if (
+        own_form
+        and isinstance(origin, TextOrigin)
+        and len(origin.columns) == len(recording.channels)
+    ):
+        return rewrite(recording, origin, workspace)
+    table, separator = PlainTable(recording), "," if name == "csv" else "\t"
+    header = io.StringIO()
+    csv.writer(header, delimiter=separator, lineterminator="\n").writerow(
+        map(as_text, table.headings)
+    )
+
+    def lines(rows: tuple[int, int]) -> bytes:
+        block = table.rows(*rows)
+        text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n")
+        text = text if np.isfinite(block).all() else text.replace(b"null", b"")
+        return text.replace(b",", separator.encode()) + b"\n"
+
+    chunks = chain([header.getvalue().encode()], workspace.map(lines, table.ranges()))
+    media_type, suffix = ("text/csv", ".csv") if name == "csv" else ("text/plain", ".txt")
+    return Output(f"{media_type}; charset=utf-8", suffix, chunks, warnings=table.warnings)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    cells = grid.cut(b"1\n", b",", b".")
+    replace_cells(b"1\n", cells, [0], np.zeros((1, 1)), b",", b".")
+    grid.parse_stamps(["0:00"])
+
+
+CSV_FORMAT = Format("csv", "CSV", recognises, read, partial(write, name="csv"), "text/csv")
+FORMAT = Format("text", "text", recognises, read, partial(write, name="text"), "text/plain")

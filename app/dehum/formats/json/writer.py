@@ -1,0 +1,60 @@
+"""dehum's own JSON form, streamed out a block at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+import orjson
+
+from dehum.formats.base import Output
+from dehum.recording import Channel, Floats, Recording, block_ranges
+from dehum.workspace import Workspace
+
+TEXT_GROWTH = 4
+"""As text a value takes several times its eight bytes, so blocks are this much smaller."""
+
+
+def dump(value: object) -> bytes:
+    """Write JSON, with arrays as lists and NaN as null."""
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY, default=dict)
+
+
+def dump_items(values: Floats) -> bytes:
+    return dump(np.ascontiguousarray(values))[1:-1]
+
+
+def describe_channel(channel: Channel) -> dict[str, Any]:
+    described: dict[str, Any] = {"name": channel.name, "unit": channel.unit, "fs": channel.fs}
+    if channel.auxiliary:
+        described["auxiliary"] = True
+    if channel.breaks:
+        described["breaks"] = [asdict(jump) for jump in channel.breaks]
+    return described
+
+
+def describe_extras(recording: Recording) -> dict[str, Any]:
+    extras: dict[str, Any] = {}
+    if recording.start_time:
+        extras["start_time"] = recording.start_time.isoformat()
+    if recording.annotations:
+        extras["annotations"] = [asdict(note) for note in recording.annotations]
+    return extras
+
+
+def write(recording: Recording, report: Mapping[str, Any], workspace: Workspace) -> Output:
+    def items(index: int, rows: tuple[int, int]) -> bytes:
+        return b"," * (rows[0] > 0) + dump_items(recording.samples.read([index], *rows)[:, 0])
+
+    def chunks() -> Iterator[bytes]:
+        opening = b'{"channels":['
+        # A store is read in whole rows, so one channel's block costs as much as all of them.
+        width = max(TEXT_GROWTH, len(recording.channels))
+        for index, channel in enumerate(recording.channels):
+            yield opening + dump(describe_channel(channel))[:-1] + b',"samples":['
+            yield from workspace.map(partial(items, index), block_ranges(channel.length, width))
+            opening = b"]},"
+        yield b"]}]," + dump({**describe_extras(recording), "report": report})[1:]
+
+    return Output("application/json", ".json", chunks())

@@ -1,0 +1,161 @@
+"""The rate and the jumps of a column of times, however they are rounded, late or bunched."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dehum.recording import Floats
+from dehum.workspace import Workspace
+
+Times = Callable[[int, int], Floats]
+"""Returns the times of a range of rows, with NaN where a row has none."""
+
+_SURVEY_ROWS = 1 << 15
+"""Rows that show how the clock behaves, and rows in each task that then looks for jumps."""
+
+_MARGIN_ROWS = 2048
+_CATCH_UP_STEPS = 256
+"""A stamp that is only late, as over Bluetooth, is made up for within this many steps."""
+
+_LEAST_JUMP_PERIODS = 0.6
+"""One lost sample adds a whole period, less what rounding hides."""
+
+_RAREST_BUNCHING = 1 / 200
+"""Long steps more common than this are samples arriving in packets, not pauses."""
+
+_WRAPS = (2.0**16, 2.0**24, 86400.0, 2.0**32)
+"""Counters of 16, 24 and 32 bits run over, and so does a clock at midnight."""
+
+_WIDEST_SNAP = 1e-4
+"""A rate is taken for a whole number only if it is this close and the stamps cannot tell."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A clock, in its column's own unit. Each jump is a row and the periods lost before it."""
+
+    period: float
+    jumps: tuple[tuple[int, float], ...]
+    jitter: float
+    span: float
+    bunched: bool
+
+    def rate_hz(self, seconds_per_unit: float) -> float:
+        rate = 1 / (self.period * seconds_per_unit)
+        doubt = min(2 * self.jitter * (len(self.jumps) + 1) / self.span, _WIDEST_SNAP)
+        whole = float(np.rint(rate))
+        return whole if abs(rate - whole) <= doubt * rate else float(f"{rate:.11g}")
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Each change of the time: the row it comes at, the rows since the last, and its size."""
+
+    rows: NDArray[np.intp]
+    counts: NDArray[np.intp]
+    sizes: Floats
+
+    @classmethod
+    def of(cls, times: Floats, start: int = 0) -> "_Steps":
+        rows = np.flatnonzero(np.abs(times) < 1e30)
+        rows = rows[np.diff(times[rows], prepend=np.inf) != 0]
+        sizes = np.diff(times[rows])
+        for wrap in _WRAPS:
+            sizes[(sizes > -wrap) & (sizes < -0.99 * wrap)] += wrap
+        return cls(rows[1:] + start, np.diff(rows), sizes)
+
+    def excess(self, period: float) -> Floats:
+        return self.sizes - self.counts * period
+
+    def period(self, chosen: NDArray[np.bool_]) -> float:
+        return float(self.sizes[chosen].sum() / max(1, self.counts[chosen].sum()))
+
+
+@dataclass(frozen=True)
+class _Habit:
+    """How a clock usually steps. A `coarse` one gives many rows the same time."""
+
+    period: float
+    tolerance: float
+    jitter: float
+    bunched: bool
+    coarse: bool
+
+
+def trace(times: Times, length: int, workspace: Workspace) -> Timeline | None:
+    """Follow a column over its whole span, or return None if it does not run like a clock."""
+    habit = _survey(_Steps.of(times(0, min(length, _SURVEY_ROWS))))
+    if habit is None:
+        return None
+
+    def follow(start: int) -> tuple[float, int, list[tuple[int, int, float]]]:
+        first, stop = max(0, start - _MARGIN_ROWS), start + _SURVEY_ROWS
+        steps = _Steps.of(times(first, min(length, stop + _MARGIN_ROWS)), first)
+        own = (steps.rows >= start) & (steps.rows < stop)
+        jumped = _find_jumps(steps, habit)
+        usual = own & ~jumped
+        if habit.coarse and len(usual) > 2:  # a stretch begins partway through one tick
+            usual &= ~np.append(first == 0, jumped[:-1])
+        found = (part[own & jumped].tolist() for part in (steps.rows, steps.counts, steps.sizes))
+        totals = float(steps.sizes[usual].sum()), int(steps.counts[usual].sum())
+        return *totals, list(zip(*found, strict=True))
+
+    parts = list(workspace.map(follow, range(0, length, _SURVEY_ROWS)))
+    span, rows = sum(part[0] for part in parts), sum(part[1] for part in parts)
+    jumps = [jump for part in parts for jump in part[2]]
+    if span <= 1e-30 or len(jumps) > _most_jumps(length):
+        return None
+    lost = tuple((row, max(0.0, size * rows / span - count)) for row, count, size in jumps)
+    return Timeline(span / rows, lost, habit.jitter, span, habit.bunched)
+
+
+def _most_jumps(steps: int) -> float:
+    return max(8, steps * _RAREST_BUNCHING)
+
+
+def _survey(steps: _Steps) -> _Habit | None:
+    if not len(steps.sizes) or np.mean(steps.sizes < 0) > 0.2:
+        return None
+    period = float(np.quantile(steps.sizes / steps.counts, 0.5, method="lower"))
+    if period <= 0:
+        return None
+    quantum = _quantum(steps.sizes)
+    for _ in range(2):
+        excess = steps.excess(period)
+        jitter, worst = np.quantile(np.abs(excess), [0.9, 0.99], method="lower").tolist()
+        tolerance = max(_LEAST_JUMP_PERIODS * period, 1.1 * quantum, min(4 * jitter, 2 * worst))
+        period = steps.period(np.abs(excess) <= tolerance)
+    late = excess[excess > tolerance]
+    if bunched := len(late) > _most_jumps(len(excess)):
+        jitter = float(np.median(late))
+        tolerance = 4 * jitter
+        period = steps.period(np.abs(excess) <= tolerance)
+    coarse = bool(np.median(steps.counts) > 1)
+    return _Habit(period, tolerance, jitter, bunched, coarse) if period > 0 else None
+
+
+def _quantum(sizes: Floats) -> float:
+    """Return the last decimal place that the stamps use: rounding can add that much to a step."""
+    sizes = np.abs(sizes[:1024])
+    top = int(np.floor(np.log10(sizes.min() * 1.01 + 1e-30)))
+    for place in 10.0 ** np.arange(top, top - 3, -1):
+        if np.abs(sizes / place - np.rint(sizes / place)).max() < 0.01:
+            return float(place)
+    return 0.0
+
+
+def _find_jumps(steps: _Steps, habit: _Habit) -> NDArray[np.bool_]:
+    """Mark the long or backward steps after which the clock stays shifted."""
+    excess = steps.excess(habit.period)
+    jumped = (excess > habit.tolerance) | (steps.sizes < -habit.tolerance)
+    suspects = np.flatnonzero(jumped)
+    if not 0 < len(suspects) <= 8 * _most_jumps(len(excess)):
+        return jumped
+    lag = np.append(0, np.cumsum(excess))
+    for index in suspects:
+        before = lag[max(0, index + 1 - _CATCH_UP_STEPS) : index + 1].min()
+        after = lag[index + 1 : index + 1 + _CATCH_UP_STEPS].min()
+        jumped[index] = abs(after - before) > abs(excess[index]) / 2
+    return jumped

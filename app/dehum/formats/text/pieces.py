@@ -1,0 +1,235 @@
+"""Cutting a file into pieces that workers read independently, and reading one of them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dehum.errors import FormatError, LimitError
+from dehum.formats.text.dialect import COMMENT, Spelling, split
+from dehum.formats.text.grid import Grid, cut, is_missing, parse_number, read_stamps
+from dehum.formats.text.layout import Layout
+from dehum.formats.text.source import Source
+
+PIECE_BYTES = 1 << 20
+"""Some milliseconds of work, and small enough for the cells to stay near the processor."""
+
+_LONGEST_PIECE_BYTES = 16 << 20
+_FEWEST_BLANKS_IN_A_GAP = 3
+"""In a single column, fewer blank lines than this are spacing; more are empty cells."""
+
+_HOLLOW = b" \t\r\n,;|\0\x1a"
+_LINE_END = re.compile(rb"\r{0,2}\n|\r")
+_BLOCK_HEADER = re.compile(rb"(?:ExcelDateTime|DateTime|Range|TopValue|BottomValue)=")
+"""Lines of LabChart's header that may differ from one block of a recording to the next."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A range of the file. `channel` is its line's number, where each line is a channel."""
+
+    offset: int
+    size: int
+    last: bool = False
+    channel: int = 0
+
+
+@dataclass
+class Rows:
+    """A piece's samples, one to a row of `grid`, with what else stood among them.
+
+    `words` counts the cells of lenient columns that are not numbers, and `first_word` keeps the
+    refusal for the first of each. `notes` holds each remark with its row.
+    """
+
+    grid: Grid
+    words: Counter[int] = field(default_factory=Counter)
+    first_word: dict[int, tuple[int, str]] = field(default_factory=dict)
+    notes: list[tuple[int, str]] = field(default_factory=list)
+    skipped_blanks: int = 0
+
+
+def cut_pieces(source: Source, start: int) -> Iterator[Piece]:
+    """Yield ranges of whole lines as they arrive. Empty lines stay with the line after them."""
+    size = PIECE_BYTES
+    while True:
+        arrived = source.part.wait(start + size + 1) - start
+        if arrived <= size:
+            yield Piece(start, arrived, last=True)
+            return
+        if stop := _last_line_end(source.read(start, size)):
+            yield Piece(start, stop)
+            start, size = start + stop, PIECE_BYTES
+        elif (size := 2 * size) > _LONGEST_PIECE_BYTES:
+            raise LimitError(
+                f"From line {source.line_number(start)}, {_LONGEST_PIECE_BYTES >> 20} MiB go by "
+                "without a line of samples. If each line is a channel, give channel_axis=rows."
+            )
+
+
+def _last_line_end(data: bytes) -> int:
+    stop = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -2)) + 1
+    if b'"' in data and data.count(b'"', 0, stop) % 2:  # inside a quoted remark
+        quote = data.rfind(b'"', 0, stop)
+        stop = max(data.rfind(b"\n", 0, quote), data.rfind(b"\r", 0, quote)) + 1 or stop
+    tail = max(0, stop - 256)
+    filled = tail + len(data[tail:stop].rstrip(_HOLLOW))
+    if filled == tail:
+        filled = len(data[:stop].rstrip(_HOLLOW))
+    match = _LINE_END.search(data, filled) if filled else None
+    return match.end() if match else 0
+
+
+@dataclass(frozen=True)
+class Parser:
+    """Reads pieces of one file. Plain lines never leave the kernel; the rest are looked at here."""
+
+    source: Source
+    layout: Layout
+
+    def parse(self, piece: Piece, text: bytes, *, times: bool = True) -> Rows:
+        layout = self.layout
+        if layout.sideways:
+            breaks = b" \t" if layout.separator == b" " else layout.separator
+            text = text.translate(bytes.maketrans(breaks, b"\n" * len(breaks)))
+        grid = cut(text, layout.separator, layout.marks)
+        rows = Rows(grid)
+        for column, spelling in enumerate(layout.spellings):
+            if spelling.kind == "text" or (spelling.kind == "stamp" and not times):
+                grid.values[:, column] = np.nan
+            elif spelling.kind == "stamp":
+                seconds = read_stamps(grid.data, grid.spans[:, column])
+                filled = grid.spans[:, column, 0] < grid.spans[:, column, 1]
+                grid.values[:, column] = np.where(np.isnan(seconds) & filled, np.inf, seconds)
+        kept = self._settle_lines(piece, rows)
+        if kept is not None:
+            places: NDArray[np.intp] = np.cumsum(kept) - kept
+            rows.notes = [(int(places[row]), note) for row, note in rows.notes]
+            rows.grid = grid.take(kept)
+        return rows
+
+    def _settle_lines(self, piece: Piece, rows: Rows) -> NDArray[np.bool_] | None:
+        """Read or refuse every unusual line; return which lines are samples, unless all are."""
+        grid, layout = rows.grid, self.layout
+        counts, filled = grid.lines[:, 2], grid.lines[:, 3]
+        needed = max((i + 1 for i, lenient in enumerate(layout.lenient) if not lenient), default=1)
+        hollow: NDArray[np.bool_] = filled == 0
+        unusual = ((counts < needed) | (filled > len(layout.spellings))) & ~hollow
+        if (unread := np.isinf(grid.values)).any():
+            unusual |= unread.any(axis=1)
+        if layout.spellings[0].kind in ("text", "stamp"):  # a comment there would pass unseen
+            firsts = np.frombuffer(grid.data, np.uint8)[grid.lines[:, 0]]
+            unusual |= np.isin(firsts, list(b"#%/"))
+        if not unusual.any() and not hollow.any():
+            return None
+        kept = ~hollow | self._hollow_gaps(piece, rows, hollow)
+        known: dict[tuple[bytes, int], tuple[float | None, int, int]] = {}
+        for row in np.flatnonzero(unusual).tolist():
+            line = grid.line(row).removeprefix(b"\xef\xbb\xbf").strip()
+            if not layout.sideways and self._is_aside(line):
+                kept[row] = False
+            elif line.strip(b"!") == b"":
+                grid.values[row] = np.nan
+            else:
+                if not needed <= counts[row] or filled[row] > len(layout.spellings):
+                    self._settle_width(piece, rows, row, needed)
+                for column in np.flatnonzero(unread[row]).tolist():
+                    self._settle_cell(piece, rows, row, column, known)
+        return kept
+
+    def _is_aside(self, line: bytes) -> bool:
+        repeated = line in self.layout.header_lines or _BLOCK_HEADER.match(line)
+        return bool(repeated or COMMENT.match(line))
+
+    def _hollow_gaps(
+        self, piece: Piece, rows: Rows, hollow: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Say which lines with nothing in them stand for a missing sample."""
+        grid, layout = rows.grid, self.layout
+        if layout.sideways:
+            return hollow & (layout.separator != b" ")
+        if layout.timed:
+            return np.zeros_like(hollow)
+        starts = grid.spans[:, 0, 0]
+        quoted = (starts > grid.lines[:, 0]) & (np.frombuffer(grid.data, np.uint8)[starts] == 34)
+        inside = np.ones_like(hollow)
+        if piece.last:
+            inside[np.flatnonzero(~hollow).max(initial=-1) + 1 :] = False
+        if sum(spelling.kind != "empty" for spelling in layout.spellings) > 1:
+            return np.where(grid.lines[:, 2] > 1, hollow & inside, False)
+        runs = np.cumsum(~hollow)
+        long = np.bincount(runs, hollow)[runs] >= _FEWEST_BLANKS_IN_A_GAP
+        rows.skipped_blanks = int(np.count_nonzero(hollow & inside & ~long & ~quoted))
+        return hollow & (quoted | (inside & long))
+
+    def _settle_width(self, piece: Piece, rows: Rows, row: int, needed: int) -> None:
+        width = len(self.layout.spellings)
+        cells = split(rows.grid.line(row), self.layout.separator, self.source.decode)
+        extra = " ".join(cells[width:]).strip()
+        if extra.startswith("#"):
+            rows.notes.append((row, re.sub(r"^#[*\d]*\s*", "", extra)))
+            return
+        count = f"{len(cells)} cell{'' if len(cells) == 1 else 's'}"
+        ending = piece.last and row == len(rows.grid.lines) - 1 and len(cells) < needed
+        raise FormatError(
+            f"{self._place(piece, rows, row)} has {count} where the table has {width}: "
+            f"{self.source.decode(rows.grid.line(row)[:200])!r:.60}. "
+            + ("The file may have been cut short; remove that line." if ending else "")
+            + ("" if ending else "Mend or remove it; a missing sample is an empty cell or NaN.")
+        )
+
+    def _settle_cell(
+        self,
+        piece: Piece,
+        rows: Rows,
+        row: int,
+        column: int,
+        known: dict[tuple[bytes, int], tuple[float | None, int, int]],
+    ) -> None:
+        grid = rows.grid
+        start, stop = grid.spans[row, column].tolist()
+        cell = grid.data[start:stop]
+        if (cell, column) not in known:
+            known[cell, column] = self._read_cell(cell, self.layout.spellings[column])
+        value, before, after = known[cell, column]
+        grid.values[row, column] = math.nan if value is None else value
+        if before or after:
+            grid.spans[row, column] = start + before, stop - after
+        if value is None:
+            offset, text = piece.offset + start, self.source.decode(cell[:200])
+            if not self.layout.lenient[column]:
+                raise self.not_a_number(offset, column, text)
+            rows.words[column] += 1
+            rows.first_word.setdefault(column, (offset, text))
+
+    def _read_cell(self, cell: bytes, spelling: Spelling) -> tuple[float | None, int, int]:
+        """Return a cell's value (None for a word), and the bytes of label before and after it."""
+        text = self.source.decode(cell)
+        bare = text.removeprefix(spelling.prefix).removesuffix(spelling.suffix)
+        if is_missing(bare.strip()):
+            return math.nan, 0, 0
+        if spelling.kind == "stamp":
+            return None, 0, 0
+        value = parse_number(bare, spelling.mark, grouped=self.layout.grouped)
+        before = cell.rfind(number := bare.encode())
+        return (value, 0, 0) if before < 0 else (value, before, len(cell) - before - len(number))
+
+    def not_a_number(self, offset: int, column: int, text: str) -> FormatError:
+        name = self.layout.preamble.names[column]
+        place = f"Line {self.source.line_number(offset)}"
+        if len(self.layout.spellings) > 1:
+            place += f", column {column + 1}" + (f" ({name!r:.40})" if name else "") + ","
+        wanted = "a time" if self.layout.spellings[column].kind == "stamp" else "a number"
+        marked = re.fullmatch(r"[-+\d.,]*\d[.,]\d+", text)
+        return FormatError(
+            f"{place} holds {text!r:.60}, which is not {wanted}. Mend or remove it; a missing "
+            "sample is an empty cell or NaN."
+            + (" If the decimal mark was mistaken, give `decimal_mark`." if marked else "")
+        )
+
+    def _place(self, piece: Piece, rows: Rows, row: int) -> str:
+        return f"Line {self.source.line_number(piece.offset + int(rows.grid.lines[row, 0]))}"

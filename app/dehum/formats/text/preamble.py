@@ -1,0 +1,278 @@
+"""What the lines above a table say: names, units, the rate and the start.
+
+The rules are general, and go by the shape of a line before its language. Only the watch export,
+OpenSignals, OpenBCI, LabChart and Biopac have a few lines of their own.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import orjson
+
+from dehum.formats.table import names
+from dehum.formats.text.dialect import COMMENT, Decode, classify, split
+
+_NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,2})?)(?![\d:])"
+_HERTZ = r"(k?)(?:hz|her[tc]?z|hercios|sps|samples ?(?:/|per) ?s|гц|герц|赫|ヘルツ|헤르츠)"
+_BETWEEN = r"""(?: ?[(\[]? ?(?:in )?(k?)hz[)\]]?)?(?: is| of)?[\s"':=,;|]*"""
+_RATE_KEY = (
+    r"(?:sampl(?:e|ing)[ _.-]?(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|f_s|s_?rate|sfreq|sps)|"
+    r"samples ?(?:per|/) ?sec(?:ond)?|sampled at|(?:abtast|mess)(?:rate|frequenz)|chantillonnage|"
+    r"muestreo|campionamento|amostragem|дискретизации|[采取採][样樣](?:速|频|頻)?率|"
+    r"サンプ(?:ルレート|リング(?:周波数|レート)))_?"
+)
+_RATE = re.compile(rf"{_RATE_KEY}{_BETWEEN}{_NUMBER} ?(?:{_HERTZ})?")
+_ANY_RATE = re.compile(rf"""[^\d]*?[:=,;\s]"?{_NUMBER} ?{_HERTZ}\w*[\s",;)]*""")
+_NOT_SAMPLING = re.compile(r"filt|notch|pass|cut|band|main|line|hum|pf|фильтр|滤|フィルタ|[<>]")
+_SPAN = r"(ms|msec|milliseconds?|us|μs|s|sec|seconds?)\b"
+_INTERVALS = (
+    re.compile(
+        r"(?:^\W*interval|sampl(?:e|ing)[ _]?(?:interval|period)|^\W*delta[ _]?[tx])"
+        rf"""(?: ?[(\[]{_SPAN}[)\]])?[\s"':=,;]*{_NUMBER} ?(?:{_SPAN})?"""
+    ),
+    re.compile(rf"()(?<![\d.,]){_NUMBER} ?{_SPAN} ?/ ?sample"),
+)
+_LISTED = re.compile(
+    r"\W*(channeltitle|labels?|columns|channels|leads?|unitname|units?)\s*[:=]+\s*?", re.IGNORECASE
+)
+_START = re.compile(r"(?:record|start|aufzeich).*?(\d{4}-\d\d-\d\d[ t][\d:.]{8,15})")
+_WATCH_HZ = (200, 1100)
+_LEAST_UNNAMED_HZ = 100
+"""A lone frequency under this in a header is more likely the mains or a filter than the rate."""
+
+
+@dataclass
+class Preamble:
+    """One name and one unit for each column, empty where there is none, and the rest."""
+
+    names: list[str]
+    units: list[str]
+    auxiliary: set[int] = field(default_factory=set)
+    rate_hz: float | None = None
+    start_time: datetime | None = None
+    names_line: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_preamble(lines: Sequence[bytes], separator: bytes, width: int, decode: Decode) -> Preamble:
+    """Read the lines above a table of `width` columns."""
+    found = Preamble([""] * width, [""] * width)
+    texts = [decode(line[:20000]).strip() for line in lines]
+    folded = [names.fold(text[:400]) for text in texts]
+    if not (_watch(found, texts) or _opensignals(found, texts)):
+        listed = _listed(found, lines, separator, decode)
+        if not listed:
+            _headings(found, lines, separator, decode)
+        _biopac(found, texts)
+        if any("first column = sampleindex" in text for text in folded):
+            _old_openbci(found, folded)
+        _implied_units(found, texts)
+    found.rate_hz = found.rate_hz or _stated_rate(folded) or _lone_rate(found, folded)
+    found.start_time = found.start_time or _start_time(folded)
+    return found
+
+
+def heading_cells(line: bytes, separator: bytes, width: int, decode: Decode) -> list[str]:
+    """Cut a line of headings, which is often spaced otherwise than the numbers under it."""
+    line = line.lstrip(b"#%/ ") if COMMENT.match(line) and not re.match(rb"#[,;\t]", line) else line
+    cells = split(line, separator, decode)
+    while cells and not cells[-1] and len(cells) > width:
+        cells.pop()
+    if len(cells) != width and (separator == b" " or width == 1 or len(cells) == 1):
+        text = decode(line).strip()
+        for pattern in (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![\s(\[])"):
+            if len(others := re.split(pattern, text)) == width:
+                return [cell.strip("'\"") for cell in others]
+    return cells
+
+
+def _headings(found: Preamble, lines: Sequence[bytes], separator: bytes, decode: Decode) -> None:
+    """Take the names and units from the last few lines that are as wide as the table."""
+    width, most_distinct = len(found.names), 0
+    filled = [number for number, line in enumerate(lines) if line.strip(b" \t,;#%-=\0")]
+    for number in filled[::-1][:5]:
+        cells = heading_cells(lines[number], separator, width, decode)
+        remark = COMMENT.match(lines[number]) is not None
+        if len(cells) != width or _is_setting(cells, remark):
+            if remark:
+                continue
+            break
+        if not any(found.units) and number != filled[0] and _take_units(found, cells):
+            continue
+        distinct = len(set(cells) - {""})
+        if distinct > most_distinct and (distinct > 1 or width <= 2):
+            most_distinct, found.names_line, headings = distinct, number, cells
+        if distinct == width:
+            break
+    if found.names_line is not None:
+        for index, heading in enumerate(headings):
+            found.names[index], unit = names.split_heading(heading)
+            found.units[index] = found.units[index] or unit
+
+
+def _is_setting(cells: Sequence[str], remark: bool) -> bool:
+    """Say whether a line that is as wide as the table is a setting or a sentence all the same."""
+    text = names.fold(" ".join(cells)[:400])
+    if text.startswith("sep=") or (_stated_rate([text]) and len(cells) <= 2):
+        return True
+    if remark:
+        return bool(re.search("[:=]", text)) or (len(cells) == 1 and " " in text.split(" (")[0])
+    return len(cells) == 1 and re.search(r"[:=] ?\S", text) is not None
+
+
+def _take_units(found: Preamble, cells: Sequence[str]) -> bool:
+    units = [names.known_unit(cell) for cell in cells]
+    # PhysioNet heads a count of samples with the interval between them.
+    interval = re.fullmatch(rf"\(?{_NUMBER} ?{_SPAN}\)?", names.fold(cells[0]))
+    known = sum(unit is not None and bool(cell) for unit, cell in zip(units, cells, strict=True))
+    voltages = any(names.is_voltage(unit or "") for unit in units)
+    if not interval and not voltages and 2 * known < max(1, sum(map(bool, cells))):
+        return False
+    found.units = [_unit(cell) for cell in cells]
+    if interval:
+        found.rate_hz, found.units[0] = _per_second(interval[1], interval[2]), ""
+        found.auxiliary.add(0)
+    return True
+
+
+def _listed(found: Preamble, lines: Sequence[bytes], separator: bytes, decode: Decode) -> bool:
+    """Take names and units from lines such as `Labels:= ECG`; any column before them is time."""
+    width = len(found.names)
+    for line in lines:
+        text = decode(line[:20000])
+        if not (match := _LISTED.match(text)):
+            continue
+        rest = text[match.end() :]
+        cells = rest.split("\t")[1:] if rest[:1] == "\t" else re.split(r"\s*[,;\t]\s*", rest)
+        cells = [cell.strip() for cell in (rest.split() if len(cells) == 1 < width else cells)]
+        if match[1].lower().startswith("unit"):
+            units = [_unit(cell) for cell in cells]
+            if len(units) == 1:
+                units = ["" if names.names_time(name, "") else units[0] for name in found.names]
+            found.units = ([""] * width + units)[-width:]
+        elif 0 <= width - len(cells) <= 2 and not any(classify(c) == "number" for c in cells):
+            lead_in = ["time" if match[1].lower() == "channeltitle" else ""] * (width - len(cells))
+            found.names = lead_in + cells
+    last = heading_cells(lines[-1], separator, width, decode) if lines else []
+    has_row = len(last) == width and not COMMENT.match(lines[-1]) and "=" not in last[0]
+    return any(found.names) and not (has_row and not _is_setting(last, False))
+
+
+def _watch(found: Preamble, texts: Sequence[str]) -> bool:
+    """Read a watch export in any language: `key,value` lines that end with the lead and unit."""
+    pairs = [re.split(r"[,;\t]", text.rstrip(",;\t "), maxsplit=1) for text in texts]
+    values = [pair[-1].strip('" ') for pair in pairs if len(pair) == 2]
+    if len(found.names) != 1 or len(values) < 2 or not names.is_voltage(values[-1]):
+        return False
+    found.units = [names.known_unit(values[-1]) or ""]
+    for value in map(names.fold, values[:-1]):
+        match = re.fullmatch(
+            rf"\D{{0,12}}{_NUMBER} ?[^\d:/.-]{{1,24}}", value.replace("\u066b", ",")
+        )
+        if match and _WATCH_HZ[0] <= _number(match[1]) <= _WATCH_HZ[1]:
+            found.rate_hz = _number(match[1])
+    if not re.search(r"\d\d|\d,\d", values[-2]):
+        found.names = [names.split_heading(values[-2])[0]]
+    return True
+
+
+def _opensignals(found: Preamble, texts: Sequence[str]) -> bool:
+    """Read the JSON line of OpenSignals, which lists the columns of each device in turn."""
+    line = next((text[1:] for text in texts if re.match(r'#\s*\{.*"column"', text)), "")
+    with suppress(ValueError, TypeError, KeyError, AttributeError, IndexError):
+        devices = sorted(orjson.loads(line).values(), key=lambda one: one.get("position", 0))
+        columns = [(str(name), name in one["label"]) for one in devices for name in one["column"]]
+        found.rate_hz = float(devices[0]["sampling rate"])
+        for index, (name, analog) in enumerate(columns[: len(found.names)]):
+            found.names[index] = name
+            if not analog and re.fullmatch(r"nSeq|DI|[IO]\d", name):
+                found.auxiliary.add(index)
+        start = f"{devices[0]['date']} {devices[0]['time']}"
+        found.start_time = datetime.strptime(start, "%Y-%m-%d %H:%M:%S.%f")
+    return any(found.names)
+
+
+def _old_openbci(found: Preamble, folded: Sequence[str]) -> None:
+    """Name the columns that OpenBCI's older files only describe: 4, 8 or 16 of them are ExG."""
+    width = len(found.names)
+    stated = re.search(r"number of channels = (\d{1,3})", " ".join(folded))
+    count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n < width) or width - 1
+    if found.names_line is None:
+        signals = [f"EXG Channel {index}" for index in range(count)]
+        others = [f"Other {index}" for index in range(width)]
+        found.names = ["Sample Index", *signals, *others][:width]
+
+
+def _biopac(found: Preamble, texts: Sequence[str]) -> None:
+    """Read AcqKnowledge's `2 channels`, under which each has a line for its name and its unit."""
+    for number, text in enumerate(texts):
+        match = re.fullmatch(r"(\d{1,4}) channels?", text)
+        count = int(match[1]) if match else 0
+        listed = texts[number + 1 : number + 1 + 2 * count]
+        columns = [index for index, name in enumerate(found.names) if re.match(r"CH\d", name)]
+        if count and len(listed) == 2 * len(columns) == 2 * count:
+            for index, name, unit in zip(columns, listed[::2], listed[1::2], strict=True):
+                found.names[index], found.units[index] = name, _unit(unit)
+
+
+def _implied_units(found: Preamble, texts: Sequence[str]) -> None:
+    """LabChart writes a channel that has no unit in that of its range, and OpenBCI in uV."""
+    ranges = next((text.split("\t")[1:] for text in texts if text.startswith("Range=")), [])
+    for index, extent in zip(reversed(range(len(found.units))), reversed(ranges), strict=False):
+        unit = extent.strip().partition(" ")[2]
+        found.units[index] = found.units[index] or _unit(unit)
+    for index, name in enumerate(found.names):
+        if name.startswith("EXG Channel"):
+            found.units[index] = found.units[index] or "uV"
+
+
+def _unit(cell: str) -> str:
+    unit = names.known_unit(cell)
+    return cell if unit is None else unit
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "" if re.fullmatch(r"[1-9]\d?,\d00", text) else "."))
+
+
+def _per_second(number: str, unit: str | None) -> float | None:
+    seconds = (
+        float(number.replace(",", ".")) * names.SECONDS_PER[names.known_unit(unit or "s") or "s"]
+    )
+    return float(f"{1 / seconds:.12g}") if seconds else None
+
+
+def _stated_rate(folded: Sequence[str]) -> float | None:
+    for text in folded:
+        if match := _RATE.search(text):
+            kilo = match[1] or match[3]
+            return 1000 * float(match[2].replace(",", ".")) if kilo else _number(match[2])
+    for text in folded:
+        match = _INTERVALS[0].search(text) or _INTERVALS[1].search(text)
+        # Without a unit, only a fraction can be trusted to be seconds.
+        if match and (match[1] or match[3] or float(match[2].replace(",", ".")) < 0.1):
+            return _per_second(match[2], match[1] or match[3])
+    return None
+
+
+def _lone_rate(found: Preamble, folded: Sequence[str]) -> float | None:
+    """Take the one frequency in a header whose words are unknown, and say so."""
+    matches = (_ANY_RATE.fullmatch(text) for text in folded if not _NOT_SAMPLING.search(text))
+    rates = {_number(match[1]) * (1000 if match[2] else 1) for match in matches if match}
+    rates = {rate for rate in rates if rate >= _LEAST_UNNAMED_HZ}
+    if len(rates) != 1:
+        return None
+    (rate,) = rates
+    found.warnings.append(f"The {rate:g} Hz in the header was taken for the sampling rate.")
+    return rate
+
+
+def _start_time(folded: Sequence[str]) -> datetime | None:
+    for text in folded:
+        if match := _START.search(text):
+            with suppress(ValueError):
+                return datetime.fromisoformat(match[1])
+    return None
