@@ -1,8 +1,10 @@
-"""Names of channels: the standard leads, the ones never to filter, and plain ASCII for headers."""
+"""Text in headers: standard leads, channels never to filter, dates, and plain ASCII."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 
 _AUXILIARY = re.compile(
     r"(?<![a-z])(status|trig(ger)?s?|mark(er)?s?|events?|counters?|annotations?|sync|nseq|"
@@ -37,6 +39,16 @@ def is_auxiliary(name: str) -> bool:
 def lead_name(given: str) -> str:
     """Spell a standard lead the usual way (`AVR` as `aVR`); leave any other name alone."""
     return _SPELLINGS.get(given.strip().upper(), given.strip())
+
+
+def compact_time(text: str) -> datetime | None:
+    """Read HL7's and DICOM's YYYYMMDDhhmmss.fff as local time; None if it is not that."""
+    found = re.fullmatch(r"(\d{12}|\d{14})(\.\d+)?([+-]\d{4}|Z)?", text.strip())
+    with suppress(ValueError):
+        if found:
+            digits = found[1].ljust(14, "0") + (found[2] or ".0")[:7]
+            return datetime.strptime(digits, "%Y%m%d%H%M%S.%f")
+    return None
 
 
 def decode_text(data: bytes) -> str:

@@ -130,7 +130,7 @@ class Grid:
         The old samples lay on this grid, so plain rounding would take off only the whole steps
         of the hum and leave the rest: all of it, for hum under half a step. Each value goes up or
         down at random instead, with odds that make it right on average, which turns that remainder
-        into a little white noise. The draw depends only on the place (`start`) and channel (`lane`).
+        into a little white noise. The draw depends only on `start` and the channel's `lane`.
         """
         stored = values * self.gain
         stored += self.baseline

@@ -1,4 +1,4 @@
-"""WAV, with its big-endian (RIFX) and 64-bit (RF64) forms, in blocks. Samples are read as stored."""
+"""WAV, with its big-endian (RIFX) and 64-bit (RF64) forms, in blocks. Samples are not scaled."""
 
 import math
 import struct

@@ -33,7 +33,7 @@ SIGNAL_FIELDS = {
 }  # fmt: skip
 
 GAPS_NOTE = "gaps"
-"""In a signal's reserved field: its digital minimum marks a missing sample. EDF has no such code."""
+"""In a signal's reserved field: its digital minimum marks a gap, for which EDF has no code."""
 
 PADDING_NOTE = re.compile(r"used (\d+)/(\d+)")
 """In a signal's reserved field: how many of its samples are real, and of how many."""
@@ -179,7 +179,7 @@ def range_fields(extent: Extent, flavour: Flavour) -> Fields:
 
 
 def _fitted(value: float, rounding: str) -> str:
-    """Write a number in eight characters, rounded the given way, with an exponent only if need be."""
+    """Write a number in eight characters, rounded the given way; an exponent is a last resort."""
     if value and not usable_scale(value):
         raise FormatError(f"A sample near {value:g} does not fit an EDF header. Use format=npy.")
     for digits in range(NUMBER_WIDTH, 0, -1):

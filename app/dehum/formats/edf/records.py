@@ -20,7 +20,7 @@ _ADVISED_BYTES = 61_440
 
 _EXACT = 1e-12
 _CLOSE = 1e-6
-"""A rate this near is out by under a tenth of a second a day, far less than any recorder's clock."""
+"""A rate this near is out by under a tenth of a second a day, far less than a recorder's clock."""
 
 _TOLERABLE = 1e-4
 _SMALL_OVERHEAD_BYTES = 2 << 20

@@ -1,4 +1,4 @@
-"""A WFDB header file, as the manual page header(5) describes it, with its lines kept for rewriting."""
+"""A WFDB header file, as the manual page header(5) describes it, with its lines kept."""
 
 import math
 import re

@@ -90,7 +90,7 @@ class _FileJob:
     _sums: list[int] = field(default_factory=list)
 
     def choose_format(self, workspace: Workspace) -> list[str]:
-        """Keep the format if the cleaned samples fit it; otherwise widen it, or tell of clipping."""
+        """Keep the format if the cleaned samples fit; otherwise widen it, or tell of clipping."""
         first, extents = self.file.signals[0], self._extents(workspace)
         if first.format in FLAC_BITS:
             choices = [format for format in FLAC_BITS if format >= first.format]

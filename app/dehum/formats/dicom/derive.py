@@ -1,0 +1,110 @@
+"""Writing a cleaned DICOM file as a new instance that names its source and its filtering."""
+
+import io
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from dehum.errors import OptionError
+from dehum.formats.base import Output
+from dehum.formats.checks import naming_damage
+from dehum.formats.dicom.reader import TITLE, Dataset, DicomFile, load, stored_samples
+from dehum.formats.labels import to_ascii
+from dehum.formats.quantise import Extent, clipping_warning
+from dehum.limits import Limits
+from dehum.recording import Recording
+from dehum.workspace import Workspace
+
+MEDIA_TYPE = "application/dicom"
+
+_LONGEST_DESCRIPTION = 64
+_FILTER_FIELDS = {
+    "N": "NotchFilterFrequency",
+    "HP": "FilterLowFrequency",
+    "LP": "FilterHighFrequency",
+}
+
+
+def write(recording: Recording, report: Mapping[str, Any], workspace: Workspace) -> Output:
+    file = recording.origin
+    if not (isinstance(file, DicomFile) and file.samples.describes(recording)):
+        raise OptionError(
+            "DICOM is written only for a recording that came as DICOM, since it needs that "
+            "file's patient and study. Use format=edf.",
+            option="format",
+            choices=["edf"],
+        )
+    data, warnings = file.data, tuple[str, ...]()
+    if recording.changed:
+        with naming_damage(TITLE, "an element that has to be written back"):
+            data, warnings = workspace.run(lambda: _derive(file, recording, workspace.limits))
+    return Output(MEDIA_TYPE, ".dcm", iter([data]), len(data), warnings)
+
+
+def _derive(file: DicomFile, recording: Recording, limits: Limits) -> tuple[bytes, tuple[str, ...]]:
+    dataset, warnings = load(file.data, limits), []
+    for number in {file.places[index][0] for index in recording.changed}:
+        group = dataset.WaveformSequence[number]
+        stored = stored_samples(dataset, group).copy()
+        for index in (i for i in sorted(recording.changed) if file.places[i][0] == number):
+            column, grid = file.places[index][1], file.samples.leads[index].grid
+            assert grid is not None
+            values = recording.samples.read([index], 0, len(stored))[:, 0]
+            if not grid.holds(extent := Extent.of(values)):
+                warnings.append(clipping_warning(recording.channels[index], grid, extent))
+            stored[:, column] = grid.replace(stored[:, column], values, 0, index)
+            definition = group.ChannelDefinitionSequence[column]
+            _note_filtering(definition, recording.filtering)
+            low, high = int(stored[:, column].min()), int(stored[:, column].max())
+            needed = max(high, ~low).bit_length() + (stored.dtype.kind == "i")
+            if needed > (definition.get("WaveformBitsStored") or needed):
+                definition.WaveformBitsStored = group.WaveformBitsAllocated
+        group["WaveformData"].value = stored.tobytes() + bytes(stored.nbytes % 2)
+        group.WaveformOriginality = "DERIVED"
+    _renew_identity(dataset)
+    result = io.BytesIO()
+    dataset.save_as(result)
+    return result.getvalue(), tuple(warnings)
+
+
+def _note_filtering(definition: Dataset, filtering: str) -> None:
+    """`filtering` is in EDF's terms, such as `HP:0.5Hz N:50Hz`; each has its own attribute here."""
+    earlier = str(definition.get("ChannelDerivationDescription") or "")
+    description = f"{earlier} {to_ascii(filtering)}".strip().replace("\\", "/")
+    definition.ChannelDerivationDescription = description[:_LONGEST_DESCRIPTION]
+    for kind, hz in re.findall(r"\b(N|HP|LP):(\d{1,8}(?:\.\d{1,7})?)", filtering):
+        old = definition.get(_FILTER_FIELDS[kind])
+        wider = old and kind != "N" and (float(hz) < float(old)) == (kind == "HP")
+        if not wider:  # a band's edge is the narrower of the recorder's and ours
+            setattr(definition, _FILTER_FIELDS[kind], hz)
+
+
+def _renew_identity(dataset: Dataset) -> None:
+    import pydicom
+
+    source = pydicom.Dataset()
+    for old, new in (
+        ("SOPClassUID", "ReferencedSOPClassUID"),
+        ("SOPInstanceUID", "ReferencedSOPInstanceUID"),
+    ):
+        value = getattr(dataset.get_item(old), "value", "")
+        text = value.decode("latin-1").rstrip("\0 ") if isinstance(value, bytes) else value
+        source.add(_uid_element(new, text))
+    dataset.SourceInstanceSequence = [source]
+    instance = pydicom.uid.generate_uid(prefix=None)
+    dataset.add(_uid_element("SOPInstanceUID", instance))
+    dataset.add(_uid_element("SeriesInstanceUID", pydicom.uid.generate_uid(prefix=None)))
+    if dataset.file_meta:
+        dataset.file_meta.add(_uid_element("MediaStorageSOPInstanceUID", instance))
+    now = datetime.now()
+    dataset.InstanceCreationDate, dataset.InstanceCreationTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
+    for signature in ("DigitalSignaturesSequence", "MACParametersSequence"):
+        dataset.pop(signature, None)  # it vouched for the old samples
+
+
+def _uid_element(keyword: str, uid: str) -> Any:
+    """Unchecked, or pydicom would print a source's faulty identifier to the log."""
+    import pydicom
+
+    return pydicom.DataElement(keyword, "UI", uid, validation_mode=pydicom.config.IGNORE)

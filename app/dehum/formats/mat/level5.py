@@ -1,0 +1,223 @@
+"""Level 5 MAT files (versions 5 to 7): a tree of tagged elements, some compressed.
+
+The tree is walked here, and not by scipy, so that unpacking is bounded and so that whatever is not
+cleaned (objects, tables, function handles) is copied back byte for byte.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dehum.errors import LimitError
+from dehum.formats.checks import check_size, damaged, inflate
+from dehum.formats.quantise import Numbers
+from dehum.limits import Limits
+from dehum.workspace import Workspace
+
+MOST_ARRAYS = 50_000
+
+_HEADER_BYTES = 128
+_SUBSYSTEM = slice(116, 124)
+_DEEPEST = 32
+_LONGEST_TEXT = 1 << 16
+"""Characters in the largest array that could be a list of names or units."""
+
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_STORED = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_UNICODE = {17: "u2", 18: "u4"}
+_CELL, _STRUCT, _OBJECT, _CHAR, _DOUBLE = 1, 2, 3, 4, 6
+_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), _DOUBLE))
+_COMPLEX_OR_LOGICAL = 0x0A00
+
+
+@dataclass(frozen=True)
+class _Element:
+    kind: int
+    body: memoryview
+    whole: memoryview
+
+
+def recognises(head: bytes) -> bool:
+    return head[124:128] in (b"\0\1IM", b"\1\0MI") or head.startswith(b"MATLAB 5.0 MAT-file")
+
+
+def too_many_arrays() -> LimitError:
+    return LimitError(
+        f"This MAT file has over {MOST_ARRAYS:,} arrays. Save just the ECG in a new one."
+    )
+
+
+def text_rows(codes: Numbers) -> Numbers:
+    """Turn a matrix of character codes into its rows of text."""
+    if codes.size > _LONGEST_TEXT or not codes.size:
+        return np.array([], str)
+    with np.errstate(invalid="ignore"):
+        rows = codes.reshape(len(codes), -1).astype("<u2", order="C")
+    return np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
+
+
+def load(path: Path, workspace: Workspace) -> dict[str, Numbers]:
+    walk = _Walk(path.read_bytes(), workspace.limits, {})
+    walk.run()
+    return walk.found
+
+
+def patch(path: Path, new: dict[str, Numbers], workspace: Workspace) -> bytes:
+    return b"".join(_Walk(path.read_bytes(), workspace.limits, new).run())
+
+
+class _Walk:
+    """One pass through a file, which collects its arrays in `found` and replaces those in `new`."""
+
+    def __init__(self, data: bytes, limits: Limits, new: dict[str, Numbers]) -> None:
+        if len(data) < _HEADER_BYTES:
+            raise damaged("MAT", "it ends inside its header")
+        self.found: dict[str, Numbers] = {}
+        self._data, self._limits, self._new = memoryview(data), limits, new
+        self._order = ">" if data[126:128] == b"MI" else "<"
+        self._used = self._count = 0
+
+    def run(self) -> list[bytes | memoryview]:
+        """Return the pieces of the new file."""
+        header = bytearray(self._data[:_HEADER_BYTES])
+        (subsystem,) = struct.unpack(f"{self._order}Q", header[_SUBSYSTEM])
+        pieces: list[bytes | memoryview] = []
+        old_position = new_position = _HEADER_BYTES
+        for element in self._elements(self._data[_HEADER_BYTES:]):
+            if old_position == subsystem:  # where MATLAB keeps the contents of objects
+                header[_SUBSYSTEM] = struct.pack(f"{self._order}Q", new_position)
+            pieces.append(self._variable(element) or element.whole)
+            old_position += len(element.whole)
+            new_position += len(pieces[-1])
+        return [bytes(header), *pieces]
+
+    def _elements(self, data: memoryview) -> Iterator[_Element]:
+        position = 0
+        while position + 8 <= len(data):
+            kind, size = struct.unpack_from(f"{self._order}II", data, position)
+            start, end = position + 8, position + 8 + size + (kind != _COMPRESSED) * (-size % 8)
+            if kind >> 16:  # up to four bytes share the tag's eight
+                kind, size, start, end = kind & 0xFFFF, kind >> 16, position + 4, position + 8
+            if start + size > min(end, len(data)):
+                raise damaged("MAT", f"it was cut short, with {len(data) - start} of {size} bytes")
+            self._count += 1
+            if self._count > 8 * MOST_ARRAYS:
+                raise too_many_arrays()
+            yield _Element(kind, data[start : start + size], data[position:end])
+            position = end
+        if any(data[position:]):
+            raise damaged("MAT", "it was cut short between two variables")
+
+    def _tagged(self, kind: int, body: bytes) -> bytes:
+        padding = bytes((kind != _COMPRESSED) * (-len(body) % 8))
+        return struct.pack(f"{self._order}II", kind, len(body)) + body + padding
+
+    def _variable(self, element: _Element) -> bytes | None:
+        if element.kind != _COMPRESSED:
+            return self._matrix(element, None, 0)
+        unpacked = inflate(element.body, "this MAT file", self._limits, used=self._used)
+        self._used += len(unpacked)
+        changed = self._matrix(next(self._elements(memoryview(unpacked))), None, 0)
+        return changed and self._tagged(_COMPRESSED, zlib.compress(changed, 1))
+
+    def _matrix(self, element: _Element, path: str | None, depth: int) -> bytes | None:
+        """Visit an array; return its new element if anything in it was replaced."""
+        if element.kind != _MATRIX or depth > _DEEPEST:
+            return None
+        if not element.body:
+            self.found[path or ""] = np.empty(0)
+            return None
+        parts = list(self._elements(element.body))
+        (flags,) = struct.unpack_from(f"{self._order}I", parts[0].body)
+        kind = flags & 0xFF
+        if kind not in (_CELL, _STRUCT, _OBJECT, _CHAR, *_CLASSES) or flags & _COMPLEX_OR_LOGICAL:
+            return None
+        shape = tuple(np.frombuffer(parts[1].body, f"{self._order}u4").tolist())
+        path = path or bytes(parts[2].body).decode("latin-1")
+        if not path:
+            return None
+        if kind in _CLASSES or kind == _CHAR:
+            changes = self._leaf(parts, path, shape, flags)
+        else:
+            changes = {
+                place: changed
+                for place, name in self._children(parts, path, kind, math.prod(shape))
+                if (changed := self._matrix(parts[place], name, depth + 1))
+            }
+        pieces = (changes.get(place, part.whole) for place, part in enumerate(parts))
+        return self._tagged(_MATRIX, b"".join(pieces)) if changes else None
+
+    def _children(
+        self, parts: list[_Element], path: str, kind: int, count: int
+    ) -> Iterator[tuple[int, str]]:
+        """Yield the place among `parts`, and the path, of each member of a cell or struct."""
+        if kind == _CELL:
+            yield from ((place, f"{path}{{{place - 2}}}") for place in range(3, len(parts)))
+            return
+        first = 5 + (kind == _OBJECT)
+        (width,) = struct.unpack_from(f"{self._order}I", parts[first - 2].body)
+        names = bytes(parts[first - 1].body)
+        for place in range(first, len(parts)):
+            number, field = divmod(place - first, len(names) // width)
+            name = names[field * width :][:width].partition(b"\0")[0].decode("latin-1")
+            yield place, f"{path}({number + 1}).{name}" if count > 1 else f"{path}.{name}"
+
+    def _leaf(
+        self, parts: list[_Element], path: str, shape: tuple[int, ...], flags: int
+    ) -> dict[int, bytes]:
+        while path in self.found:
+            path += "~"
+        if flags & 0xFF == _CHAR or not math.prod(shape):
+            self.found[path] = self._text(parts[3], shape) if math.prod(shape) else np.empty(0)
+            return {}
+        if path not in self._new:
+            self.found[path] = self._numbers(parts[3], path, shape, _CLASSES[flags & 0xFF])
+            return {}
+        array = self.found[path] = self._new[path]
+        code = array.dtype.str[1:]
+        (stored,), (kind,) = ([k for k, v in t.items() if v == code] for t in (_STORED, _CLASSES))
+        head = struct.pack(f"{self._order}I", flags & ~0xFF | kind) + bytes(parts[0].body[4:])
+        body = array.astype(self._order + code, copy=False).tobytes("F")
+        return {0: self._tagged(parts[0].kind, head), 3: self._tagged(stored, body)}
+
+    def _numbers(self, part: _Element, path: str, shape: tuple[int, ...], code: str) -> Numbers:
+        """MATLAB may store an array in a smaller type than its class, if the values allow."""
+        if part.kind not in _STORED:
+            raise damaged("MAT", f"{path!r:.80} is stored as the unknown type {part.kind}")
+        stored = np.frombuffer(part.body, self._order + _STORED[part.kind])
+        if stored.size != math.prod(shape):
+            raise damaged("MAT", f"{path!r:.80} holds {stored.size} numbers, not {shape}")
+        if _STORED[part.kind] != code:
+            self._used += stored.size * np.dtype(code).itemsize
+            check_size(self._used, "The arrays of this MAT file", self._limits)
+            with np.errstate(all="ignore"):
+                stored = stored.astype(code)
+        return stored.reshape(shape, order="F")
+
+    def _text(self, part: _Element, shape: tuple[int, ...]) -> Numbers:
+        code = (_STORED | _UNICODE).get(part.kind)
+        if part.kind == _UTF8 and len(part.body) <= _LONGEST_TEXT:
+            text = bytes(part.body).decode(errors="replace")
+            if shape[0] == 1:
+                return np.array([text])
+            codes: Numbers = np.frombuffer(text.encode("utf-16-le"), "<u2")
+        else:
+            codes = np.frombuffer(part.body, self._order + code) if code else np.empty(0)
+        fits = codes.size == math.prod(shape)
+        return text_rows(codes.reshape(shape, order="F") if fits else np.empty(0))
