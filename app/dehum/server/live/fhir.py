@@ -1,0 +1,5 @@
+"""A chunk that comes as FHIR."""
+
+
+def is_fhir(document):
+    return False

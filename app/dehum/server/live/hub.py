@@ -1,0 +1,172 @@
+"""What one server holds for its streams: the store, threads of their own, and waiting viewers."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from starlette.requests import HTTPConnection
+
+from dehum.errors import DehumError
+from dehum.recording import Block
+from dehum.server.live.errors import CrowdedError
+from dehum.server.live.metrics import StreamMetrics
+from dehum.server.live.session import Card, Entry, Position, Session, describe_status
+from dehum.server.live.store import MemoryStore, Store
+from dehum.server.service import Service
+from dehum.stream import Stream
+from dehum.stream.request import StreamRequest
+
+Result = TypeVar("Result")
+
+_CHUNK_THREADS = 4
+"""A chunk is brief and mostly holds the GIL: a few threads keep a large one from blocking all."""
+
+_REDIS_CHUNK_THREADS = 16
+"""These spend most of their time waiting for Redis."""
+
+_SIDE_THREADS = 2
+_SWEEP_S = 1
+
+
+class Lane:
+    """Threads for one kind of work, so that it never queues behind another kind."""
+
+    def __init__(self, name: str, threads: int) -> None:
+        self._executor = ThreadPoolExecutor(threads, f"dehum-{name}")
+
+    async def run(self, task: Callable[..., Result], *arguments: object) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._executor, task, *arguments)
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False, cancel_futures=True)
+
+
+class Seats:
+    """A counted number of places, taken and given back on the event loop."""
+
+    def __init__(self, what: str, limit: int, setting: str) -> None:
+        self.taken = 0
+        self._what, self._limit, self._setting = what, limit, setting
+
+    @contextmanager
+    def take(self) -> Iterator[None]:
+        if self.taken >= self._limit:
+            raise CrowdedError(self._what, self._limit, self._setting)
+        self.taken += 1
+        try:
+            yield
+        finally:
+            self.taken -= 1
+
+
+class Hub:
+    """Made on the event loop. `open`, `put` and `close` block, and so belong on a lane."""
+
+    def __init__(self, service: Service) -> None:
+        self.settings = settings = service.settings
+        self.sockets = Seats("sockets", settings.max_stream_sockets, "max_stream_sockets")
+        self.viewers = Seats("viewers", settings.max_stream_viewers, "max_stream_viewers")
+        self.draining = service.draining
+        self.chunks = Lane("chunks", _REDIS_CHUNK_THREADS if settings.redis_url else _CHUNK_THREADS)
+        self.feeds = Lane("feeds", _SIDE_THREADS)
+        self.openings = Lane("openings", _SIDE_THREADS)  # designing a filter can take seconds
+        self._loop = asyncio.get_running_loop()
+        self._watchers: dict[str, set[asyncio.Event]] = {}
+        self._metrics = metrics = StreamMetrics(service.metrics)
+        self.store = self._choose_store()
+        metrics.sockets.set_function(lambda: self.sockets.taken)
+        metrics.viewers.set_function(lambda: self.viewers.taken)
+
+    async def look(self, stream_id: str) -> tuple[Card, Position]:
+        if isinstance(self.store, MemoryStore):
+            return self.store.look(stream_id)
+        return await self.chunks.run(self.store.look, stream_id)
+
+    def open(self, options: Mapping[str, object], owner: str) -> tuple[Card, Position]:
+        request = StreamRequest.parse(options)
+        request.afford(self.settings, self.settings)
+        stream = Stream.of(request)
+        card = Card(
+            id=secrets.token_urlsafe(18),
+            owner=owner,
+            secret=secrets.token_hex(32),
+            fs=request.options.fs,
+            channels=request.options.names,
+            unit=request.options.unit,
+            method=request.method.name,
+            delay_samples=stream.delay_samples,
+        )
+        session = Session(card, Position(describe_status(stream)), stream)
+        self.store.add(session)
+        self._metrics.open.inc()
+        return card, session.position
+
+    def put(self, card: Card, seq: int, block: Block) -> Entry:
+        began = time.perf_counter()
+        entry, new = self.store.update(card.id, lambda held, recall: held.put(recall, seq, block))
+        if new:
+            self._metrics.values.inc(block.size)
+            self._metrics.seconds.observe(time.perf_counter() - began)
+        elif len(block):
+            self._metrics.repeats.inc()
+        return entry
+
+    def close(self, card: Card) -> Entry:
+        entry, new = self.store.update(card.id, Session.close)
+        self._metrics.open.dec(new)
+        return entry
+
+    @contextmanager
+    def watch(self, stream_id: str) -> Iterator[asyncio.Event]:
+        """Give an event that is set whenever the stream changes, on any replica."""
+        changed = asyncio.Event()
+        watchers = self._watchers.setdefault(stream_id, set())
+        watchers.add(changed)
+        try:
+            yield changed
+        finally:
+            watchers.discard(changed)
+            if not watchers:
+                del self._watchers[stream_id]
+
+    async def tend(self) -> None:
+        """Expire idle streams and count the open ones, until cancelled."""
+        while True:
+            with suppress(DehumError):  # Redis is away, and expires its streams by itself
+                self._metrics.open.set(await self.feeds.run(self.store.sweep))
+            await asyncio.sleep(_SWEEP_S)
+
+    def shut(self) -> None:
+        for lane in (self.chunks, self.feeds, self.openings):
+            lane.close()
+        self.store.close()
+
+    def _choose_store(self) -> Store:
+        if not self.settings.redis_url:
+            return MemoryStore(self.settings, self._notify)
+        try:
+            from dehum.server.live.redis_store import RedisStore
+        except ImportError:
+            raise DehumError(
+                "DEHUM_REDIS_URL is set, but the Redis client is missing. Install dehum[redis]."
+            ) from None
+        return RedisStore(self.settings.redis_url, self.settings, self._notify)
+
+    def _notify(self, stream_id: str) -> None:
+        if stream_id in self._watchers:
+            with suppress(RuntimeError):  # the loop has closed, so nobody is left to tell
+                self._loop.call_soon_threadsafe(self._wake, stream_id)
+
+    def _wake(self, stream_id: str) -> None:
+        for changed in self._watchers.get(stream_id, ()):
+            changed.set()
+
+
+def hub_of(connection: HTTPConnection) -> Hub:
+    """Return the hub of the server that a request or a socket came to."""
+    hub: Hub = connection.app.state.hub
+    return hub

@@ -1,0 +1,56 @@
+"""A served stream's records as the bytes that replicas share: versioned JSON, then samples."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import orjson
+
+from dehum.errors import BusyError
+from dehum.server.live.session import Card, Entry, Position
+from dehum.stream import Rows
+
+VERSION = 1
+
+
+def encode(record: Card | Position) -> bytes:
+    return _line({field.name: getattr(record, field.name) for field in fields(record)})
+
+
+def decode_card(record: bytes) -> Card:
+    members = _members(record)
+    return Card(**members | {"channels": tuple(members["channels"])})
+
+
+def decode_position(record: bytes) -> Position:
+    return Position(**_members(record))
+
+
+def encode_entry(entry: Entry) -> bytes:
+    start, raw, samples = entry.rows
+    members = {field.name: getattr(entry, field.name) for field in fields(entry)}
+    head = _line(members | {"rows": [start, *samples.shape]})
+    return b"%b\n%b" % (head, np.array([raw, samples], "<f8").tobytes())
+
+
+def decode_entry(record: bytes) -> Entry:
+    head, _, data = record.partition(b"\n")
+    members = _members(head)
+    start, *shape = members["rows"]
+    raw, samples = np.frombuffer(data, "<f8").reshape(2, *shape)
+    return Entry(**members | {"rows": Rows(start, raw, samples)})
+
+
+def _line(members: dict[str, Any]) -> bytes:
+    return orjson.dumps({"version": VERSION, **members})
+
+
+def _members(line: bytes) -> dict[str, Any]:
+    members: dict[str, Any] = orjson.loads(line)
+    if (version := members.pop("version")) != VERSION:
+        # During an upgrade the next try may reach a replica that can read it.
+        raise BusyError(
+            f"The stream is stored in format {version}, and this replica reads format {VERSION}. "
+            "Try again, and bring every replica to the same release."
+        )
+    return members

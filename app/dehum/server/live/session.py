@@ -1,0 +1,137 @@
+"""One served stream, and the rules by which each chunk is filtered exactly once."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import orjson
+
+from dehum.recording import Block
+from dehum.server.live.errors import SequenceError
+from dehum.stream import Rows, Stream
+
+_ENTRY_OVERHEAD_BYTES = 600
+"""What an entry's objects take besides their contents, so that tiny chunks are bounded too."""
+
+
+@dataclass(frozen=True, slots=True)
+class Card:
+    """What never changes about a stream. `owner` and `secret` decide who may use it."""
+
+    id: str
+    owner: str
+    secret: str
+    fs: float
+    channels: tuple[str, ...]
+    unit: str
+    method: str
+    delay_samples: int
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """Where a stream stands, with its status as JSON.
+
+    A sender may or may not count its empty chunks, so the next chunk may carry any number from
+    `next_seq` to `spare_seq`.
+    """
+
+    status: str
+    next_seq: int = 0
+    spare_seq: int = 0
+    samples_in: int = 0
+    samples_out: int = 0
+    closed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """The answer to a chunk, or (with a `report`) to the close, kept for repeats and viewers.
+
+    The numbers from `first_seq` up to `seq` were spent on empty chunks.
+    """
+
+    seq: int
+    first_seq: int
+    digest: str
+    rows: Rows
+    status: str
+    report: str = ""
+
+    @property
+    def size_bytes(self) -> int:
+        return 2 * self.rows.samples.nbytes + len(self.status) + _ENTRY_OVERHEAD_BYTES
+
+
+Recall = Callable[[int], Entry | None]
+"""Finds the oldest entry that is still kept, from a given `seq` on."""
+
+
+@dataclass(slots=True)
+class Session:
+    """A stream while a store has it in hand. A refusal leaves it exactly as it was."""
+
+    card: Card
+    position: Position
+    stream: Stream | None
+
+    def put(self, recall: Recall, seq: int, block: Block) -> tuple[Entry, bool]:
+        """Answer a chunk, and tell whether the answer is a new one that must be kept."""
+        at = self.position
+        if seq < at.next_seq:
+            return self._repeat(recall(seq), seq, block), False
+        if self.stream is None:
+            raise SequenceError("The stream is closed. Open a new one.", at.next_seq)
+        if seq > at.spare_seq:
+            raise self._conflict(f"Chunk {seq} is out of order")
+        if not len(block):
+            self.position = replace(at, spare_seq=max(at.spare_seq, seq + 1))
+            return _nothing(seq, at.samples_out, block, at.status), False
+        rows = self.stream.advance(block)
+        status = describe_status(self.stream)
+        samples_out = at.samples_out + len(rows.samples)
+        self.position = Position(status, seq + 1, seq + 1, at.samples_in + len(block), samples_out)
+        return Entry(seq, at.next_seq, _digest(block), rows, status), True
+
+    def close(self, recall: Recall) -> tuple[Entry, bool]:
+        """Answer the close, as `put` answers a chunk."""
+        at = self.position
+        if self.stream is None:
+            closing = recall(at.next_seq)
+            assert closing is not None, "a store always keeps the newest entry"
+            return closing, False
+        rows, report = self.stream.finish()
+        status, self.stream = describe_status(self.stream), None
+        self.position = replace(at, status=status, samples_out=at.samples_in, closed=True)
+        return Entry(at.next_seq, at.next_seq, "", rows, status, report.model_dump_json()), True
+
+    def _repeat(self, kept: Entry | None, seq: int, block: Block) -> Entry:
+        if kept is None or kept.first_seq > seq:
+            raise self._conflict(f"Chunk {seq} was taken too long ago to be answered again")
+        if kept.seq == seq and kept.digest == _digest(block):
+            return kept
+        if kept.seq > seq and not len(block):
+            return _nothing(seq, kept.rows.start, block, kept.status)
+        raise self._conflict(f"Chunk {seq} was already taken, with other samples")
+
+    def _conflict(self, fault: str) -> SequenceError:
+        expected = self.position.next_seq
+        return SequenceError(f"{fault}. The stream expects chunk {expected}.", expected)
+
+
+Step = Callable[[Session, Recall], tuple[Entry, bool]]
+"""`Session.put` or `Session.close`, which a store applies atomically."""
+
+
+def describe_status(stream: Stream) -> str:
+    return orjson.dumps(stream.status()).decode()
+
+
+def _nothing(seq: int, start: int, empty: Block, status: str) -> Entry:
+    return Entry(seq, seq, "", Rows(start, empty, empty), status)
+
+
+def _digest(block: Block) -> str:
+    """Fingerprint the values alone: transports spell NaN and zero in more than one way."""
+    return hashlib.sha256(np.where(np.isnan(block), np.inf, block + 0.0).data).hexdigest()[:32]

@@ -1,0 +1,148 @@
+"""Where streams live between chunks: what a store must do, and the store in this process."""
+
+import threading
+import time
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Protocol
+
+from dehum.errors import DehumError
+from dehum.server.live.errors import CrowdedError, NoStreamError
+from dehum.server.live.session import Card, Entry, Position, Session, Step
+from dehum.stream.limits import StreamLimits
+
+LINGER_S = 60
+"""How long a closed stream is kept, for a repeated close and for viewers to finish."""
+
+LEAST_ENTRIES = 2
+"""Kept however large they are, so that the last chunk and the close can both be repeated."""
+
+Notify = Callable[[str], None]
+"""Told, from any thread, the id of a stream that has changed."""
+
+
+class Store(Protocol):
+    """Holds streams. Every method may block, and raises `NoStreamError` for an unknown id."""
+
+    def add(self, session: Session) -> None:
+        """Keep a new stream, unless too many are open."""
+
+    def look(self, stream_id: str) -> tuple[Card, Position]:
+        """Tell what a stream is and where it stands."""
+
+    def update(self, stream_id: str, step: Step) -> tuple[Entry, bool]:
+        """Apply `step` wholly or not at all, and put off the stream's expiry."""
+
+    def entries(self, stream_id: str, seq: int, count: int) -> list[Entry]:
+        """Return the oldest entries that are still kept, from `seq` on."""
+
+    def delete(self, stream_id: str) -> None:
+        """Forget a stream."""
+
+    def sweep(self) -> int:
+        """Let go of what has expired, and count the open streams."""
+
+    def close(self) -> None:
+        """Give back what this process holds."""
+
+
+@dataclass
+class _Held:
+    session: Session
+    expires: float
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    history: deque[Entry] = field(default_factory=deque)
+    history_bytes: int = 0
+
+    def since(self, seq: int, count: int) -> list[Entry]:
+        first = bisect_left(self.history, seq, key=lambda entry: entry.seq)
+        return list(islice(self.history, first, first + count))
+
+    def recall(self, seq: int) -> Entry | None:
+        return next(iter(self.since(seq, 1)), None)
+
+    def keep(self, entry: Entry, limit_bytes: int) -> None:
+        self.history.append(entry)
+        self.history_bytes += entry.size_bytes
+        while self.history_bytes > limit_bytes and len(self.history) > LEAST_ENTRIES:
+            self.history_bytes -= self.history.popleft().size_bytes
+
+
+class MemoryStore:
+    """Keeps streams as live objects, so a chunk costs no saving or restoring."""
+
+    def __init__(self, limits: StreamLimits, notify: Notify) -> None:
+        self._limits, self._notify = limits, notify
+        self._held: dict[str, _Held] = {}
+        self._adding = threading.Lock()
+
+    def add(self, session: Session) -> None:
+        limit = self._limits.max_streams
+        with self._adding:
+            if len(self._held) >= limit and self.sweep() >= limit:
+                raise CrowdedError("streams", limit, "max_streams")
+            self._held[session.card.id] = _Held(session, self._expiry(closed=False))
+
+    def look(self, stream_id: str) -> tuple[Card, Position]:
+        """Never blocks: a position is replaced whole, so it needs no lock."""
+        session = self._find(stream_id).session
+        return session.card, session.position
+
+    def update(self, stream_id: str, step: Step) -> tuple[Entry, bool]:
+        held = self._find(stream_id)
+        with held.lock:
+            self._find(stream_id)  # it may have been lost while this chunk waited its turn
+            was_open = not held.session.position.closed
+            try:
+                entry, new = step(held.session, held.recall)
+            except DehumError:
+                raise
+            except Exception:
+                # The filter may have stopped halfway. No stream is better than a wrong one.
+                self.delete(stream_id)
+                raise
+            if new:
+                held.keep(entry, self._limits.stream_history_bytes)
+            if was_open:
+                held.expires = self._expiry(held.session.position.closed)
+        if new:
+            self._notify(stream_id)
+        return entry, new
+
+    def entries(self, stream_id: str, seq: int, count: int) -> list[Entry]:
+        held = self._find(stream_id)
+        with held.lock:
+            return held.since(seq, count)
+
+    def delete(self, stream_id: str) -> None:
+        self._held.pop(stream_id, None)
+        self._notify(stream_id)
+
+    def sweep(self) -> int:
+        now, everything = time.monotonic(), list(self._held.values())
+        closed = [held for held in everything if held.session.position.closed]
+        # Closed streams are outside the cap, so they need a bound of their own.
+        surplus = sorted(closed, key=lambda held: -held.expires)[self._limits.max_streams :]
+        for held in [*surplus, *(held for held in everything if held.expires <= now)]:
+            self.delete(held.session.card.id)
+        return sum(not held.session.position.closed for held in list(self._held.values()))
+
+    def close(self) -> None:
+        self._held.clear()
+
+    def _find(self, stream_id: str) -> _Held:
+        held = self._held.get(stream_id)
+        if held is None or held.expires <= time.monotonic():
+            raise NoStreamError
+        return held
+
+    def _expiry(self, closed: bool) -> float:
+        return time.monotonic() + lifetime_s(self._limits, closed)
+
+
+def lifetime_s(limits: StreamLimits, closed: bool) -> float:
+    """How long a stream lasts from its latest change."""
+    return min(limits.stream_idle_s, LINGER_S) if closed else limits.stream_idle_s

@@ -1,0 +1,143 @@
+"""What a stream is opened with: flat options, sorted and checked."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt
+
+from dehum.analysis.lines import LOWEST_ALIAS_HZ
+from dehum.cancel.base import Layout, Method
+from dehum.cancel.conditioning import Conditioning
+from dehum.cancel.registry import METHODS, parse_method
+from dehum.designs import Specification
+from dehum.errors import OptionError, SignalError
+from dehum.limits import Limits
+from dehum.options import Options, Rate, unknown_option
+from dehum.pipeline.treatment import GRIDS_HZ
+from dehum.stream.limits import StreamLimits
+
+_MOST_DELAY_S = 30
+"""Enough for the longest FIR filter that is of any use. What is held back is held in memory."""
+
+Name = Annotated[str, Field(min_length=1, max_length=80)]
+
+
+class StreamOptions(Options):
+    """What a stream carries, and how soon it must answer."""
+
+    fs: Rate = Field(description="Sampling rate in Hz.")
+    channels: (
+        Annotated[StrictInt, Field(ge=1)] | Annotated[tuple[Name, ...], Field(min_length=1)]
+    ) = Field(1, description="How many channels there are, or their names.")
+    unit: str = Field("", max_length=32, description="Unit of the samples, such as `mV`.")
+    max_delay_s: float = Field(
+        0.1, ge=0, le=_MOST_DELAY_S, description="The longest that a sample may be held back."
+    )
+    output: Literal["clean", "hum"] = Field(
+        "clean", description="The cleaned signal, or `hum` for what was taken out of it."
+    )
+    rails: tuple[float, float] | None = Field(
+        None, description="The converter's least and greatest value, so that clipping is known."
+    )
+
+    @property
+    def width(self) -> int:
+        return self.channels if isinstance(self.channels, int) else len(self.channels)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if isinstance(self.channels, int):
+            return tuple(f"ch{number}" for number in range(self.channels))
+        return self.channels
+
+
+@dataclass(frozen=True)
+class StreamRequest:
+    """Everything that a caller asks of one stream."""
+
+    options: StreamOptions
+    method: Method
+    conditioning: Conditioning
+
+    @classmethod
+    def parse(cls, given: Mapping[str, object]) -> Self:
+        """Check `given`. A value of None counts as not given."""
+        general = [*StreamOptions.model_fields, *Conditioning.model_fields]
+        own = (name for method in METHODS.values() for name in method.model_fields)
+        known = list(dict.fromkeys([*general, "method", *own]))
+        for name in given.keys() - known:
+            raise unknown_option(name, known)
+        given = {name: value for name, value in given.items() if value is not None}
+        request = cls(
+            StreamOptions.parse(_share(given, StreamOptions)),
+            parse_method({name: value for name, value in given.items() if name not in general}),
+            Conditioning.parse(_share(given, Conditioning)),
+        )
+        request._check()
+        return request
+
+    @property
+    def layout(self) -> Layout:
+        options = self.options
+        return Layout(options.fs, options.names, (options.rails,) * options.width)
+
+    @property
+    def mains_hz(self) -> float | None:
+        return None if self.method.mains == "auto" else self.method.mains
+
+    def flat(self) -> dict[str, Any]:
+        """Return every option, defaults too, so that a later release opens the same stream."""
+        parts = (self.options, self.method, self.conditioning)
+        dumps = (part.model_dump(mode="json", exclude_none=True) for part in parts)
+        return {"method": self.method.name} | {name: d[name] for d in dumps for name in d}
+
+    def afford(self, limits: Limits, stream_limits: StreamLimits) -> None:
+        """Refuse what a server's limits do not allow, before any memory is spent on it."""
+        fs, width = self.options.fs, self.options.width
+        if width > limits.max_channels:
+            raise OptionError(
+                f"The stream would have {width:,} channels, and the limit is "
+                f"{limits.max_channels} (DEHUM_MAX_CHANNELS). Split it into several streams.",
+                option="channels",
+            )
+        most = stream_limits.max_stream_values_per_s
+        if fs * width * max(1, self.options.max_delay_s) > most:
+            raise OptionError(
+                f"{width} channels at {fs:g} Hz are over the limit of {most:,} values in a second, "
+                "or in `max_delay_s` if that is longer (DEHUM_MAX_STREAM_VALUES_PER_S). Split "
+                "them into several streams.",
+                option="fs",
+            )
+        if isinstance(self.method, Specification) and (
+            limits.max_filter_order < Limits().max_filter_order
+        ):
+            self.method.model_copy(update={"mains": self.mains_hz or GRIDS_HZ[0]}).build(fs, limits)
+
+    def _check(self) -> None:
+        options = self.options
+        if not isinstance(options.channels, int):
+            name, count = Counter(options.channels).most_common(1)[0]
+            if count > 1:
+                raise OptionError(
+                    f"{count} channels are named {name!r}. Give each its own name.",
+                    option="channels",
+                )
+        if options.rails and options.rails[0] >= options.rails[1]:
+            raise OptionError(
+                f"`rails` cannot be {list(options.rails)}: give the least, then the greatest.",
+                option="rails",
+            )
+        least_hz = 2 * (self.mains_hz or GRIDS_HZ[0])
+        may_alias = self.method.finds_mains and options.fs > 2 * LOWEST_ALIAS_HZ
+        if self.method.needs_mains and options.fs <= least_hz and not may_alias:
+            raise SignalError(
+                f"A rate of {options.fs:g} Hz cannot hold {least_hz / 2:g} Hz hum: that takes more "
+                f"than {least_hz:g} Hz. Check `fs`.",
+                option="fs",
+            )
+
+
+def _share(given: Mapping[str, object], model: type[Options]) -> dict[str, object]:
+    return {name: value for name, value in given.items() if name in model.model_fields}

@@ -1,0 +1,80 @@
+"""How a stream is doing, for a dashboard."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dehum.cancel.base import Outcome
+from dehum.stream.faults import Signal
+from dehum.stream.meter import Meter
+from dehum.stream.request import StreamRequest
+
+_NAMES_SHOWN = 4
+
+_SIGNAL_WARNINGS: dict[Signal, str] = {
+    "missing": "No samples from {}: a lead may be off.",
+    "flat": "A flat line in {}: a lead may be off.",
+    "railed": "The signal is stuck at the end of its range in {}: a lead may be off.",
+}
+
+
+@dataclass(frozen=True)
+class ChannelStatus:
+    """One lead. `hum` is the peak amplitude coming in, in the stream's unit; None if unknown."""
+
+    name: str
+    hum: float | None
+    rising: bool
+    signal: Signal
+
+
+@dataclass(frozen=True)
+class Status:
+    """`locked` means that hum is being removed, at `mains_hz`. `warnings` are in plain words."""
+
+    locked: bool
+    mains_hz: float | None
+    channels: tuple[ChannelStatus, ...]
+    warnings: tuple[str, ...]
+
+
+def status_of(request: StreamRequest, outcome: Outcome, meter: Meter) -> Status:
+    names, rising, signals = request.options.names, meter.trend.rising, meter.faults.latest
+    hums = [
+        None if math.isnan(hum) or signal != "ok" else hum
+        for hum, signal in zip(_amplitudes(outcome, meter), signals, strict=True)
+    ]
+    warnings = _warn("Hum is rising in {}: check for a loose electrode.", names, rising)
+    if request.method.name != "none":
+        heard = request.method.references
+        remains = [
+            left and name not in heard
+            for name, left in zip(names, meter.trend.remains, strict=True)
+        ]
+        warnings += _warn("Hum is getting through in {}.", names, remains)
+    for fault, words in _SIGNAL_WARNINGS.items():
+        if fault in signals:
+            warnings += _warn(words, names, [signal == fault for signal in signals])
+    return Status(
+        locked=outcome.mains_hz is not None,
+        mains_hz=None if outcome.mains_hz is None else round(float(outcome.mains_hz), 4),
+        channels=tuple(map(ChannelStatus, names, hums, rising, signals)),
+        warnings=(*warnings, *outcome.warnings),
+    )
+
+
+def _amplitudes(outcome: Outcome, meter: Meter) -> list[float]:
+    """The method's own estimate, which is quick and takes in every harmonic; else the meter's."""
+    hums = meter.trend.hum
+    if outcome.mains_hz is not None and outcome.treated:
+        own = np.hypot.reduce(list(outcome.treated.values()))
+        hums = np.where(np.isnan(own), hums, own)
+    return list(hums.tolist())
+
+
+def _warn(words: str, names: Sequence[str], concerned: Iterable[bool]) -> list[str]:
+    named = [name for name, chosen in zip(names, concerned, strict=True) if chosen]
+    more = f" and {len(named) - _NAMES_SHOWN} more" if len(named) > _NAMES_SHOWN else ""
+    return [words.format(", ".join(named[:_NAMES_SHOWN]) + more)] if named else []

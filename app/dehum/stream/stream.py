@@ -1,0 +1,203 @@
+"""The stream itself: what Python callers hold, and what the server serves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dehum.cancel.base import Canceller, Outcome, State
+from dehum.errors import FormatError, OptionError, SignalError
+from dehum.recording import Block
+from dehum.report import Report
+from dehum.stream.meter import Meter
+from dehum.stream.reporting import report_on
+from dehum.stream.request import StreamRequest
+from dehum.stream.search import MainsSearch
+from dehum.stream.state import damaged, decode_state, encode_state, nest, nested
+from dehum.stream.status import Status, status_of
+
+_LARGEST_SAMPLE = 1e30
+"""No converter gives more, and the square of a square of it does not overflow a filter's state."""
+
+
+class Rows(NamedTuple):
+    """Rows from `start` on, as they came in and as they go out."""
+
+    start: int
+    raw: Block
+    samples: Block
+
+
+class Closed(NamedTuple):
+    """The rows that were still held back, and the account of the whole stream."""
+
+    samples: Block
+    report: Report
+
+
+class Stream:
+    """Cleans a feed as it arrives, holding back no more than `delay_samples` rows.
+
+    Output row n is input row n, and how the feed is cut into chunks changes no sample. The options
+    are those of `POST /v1/streams`. Use a stream from one thread at a time.
+
+        stream = Stream(fs=500, channels=["I", "II"])
+        cleaned = stream.push(chunk)
+        rest, report = stream.close()
+    """
+
+    def __init__(self, fs: float, channels: int | Sequence[str] = 1, **options: object) -> None:
+        self._open(StreamRequest.parse({"fs": fs, "channels": channels, **options}))
+
+    @classmethod
+    def of(cls, request: StreamRequest) -> Self:
+        """Open a stream from options that have been checked already."""
+        stream = cls.__new__(cls)
+        stream._open(request)
+        return stream
+
+    @classmethod
+    def load(cls, saved: bytes) -> Self:
+        """Go on from what `save` returned, in any process."""
+        options, state = decode_state(saved)
+        stream = cls.of(StreamRequest.parse(options))
+        stream._take_up(state)
+        return stream
+
+    @property
+    def delay_samples(self) -> int:
+        """The most rows that are ever held back."""
+        return self._canceller.delay_samples + self._conditioner.delay_samples
+
+    def push(self, samples: ArrayLike) -> Block:
+        """Take the next rows (samples x channels, NaN where missing); return those now ready.
+
+        One channel may come as a flat array, and then goes back as one.
+        """
+        block = self._as_block(samples)
+        ready = self.advance(block.reshape(-1, self._width)).samples
+        self._flat = block.ndim == 1 and self._width == 1
+        return self._shaped(ready)
+
+    def gap(self, length: int) -> Block:
+        """Declare that `length` rows were lost. They come back as NaN, in their place."""
+        if not isinstance(length, int | np.integer) or length < 0:
+            raise OptionError(f"A gap cannot be {length!r:.40} rows: give a whole number from 0.")
+        return self._shaped(self.advance(np.full((length, self._width), np.nan)).samples)
+
+    def status(self) -> Status:
+        """Tell whether it is locked, at what frequency, and how much hum each lead has."""
+        return status_of(self._request, self._outcome(), self._meter)
+
+    def close(self) -> Closed:
+        """Return the rows held back, and the report. Closing again gives the same."""
+        rows, report = self.finish()
+        return Closed(self._shaped(rows.samples), report)
+
+    def save(self) -> bytes:
+        """Return the stream's whole state. It holds the last few seconds of samples."""
+        self._require_open()
+        parts = nest(
+            canceller=self._canceller.save(),
+            conditioner=self._conditioner.save(),
+            meter=self._meter.save(),
+        )
+        return encode_state(self._options, {"held": self._held, **parts})
+
+    def restore(self, saved: bytes) -> None:
+        """Like `load`, but quicker, for a state saved by a stream with the same options."""
+        self._require_open()
+        options, state = decode_state(saved)
+        if options != self._options and StreamRequest.parse(options).flat() != self._options:
+            raise FormatError("That stream was opened with other options. Use `Stream.load`.")
+        self._take_up(state)
+
+    def advance(self, block: Block) -> Rows:
+        """Like `push`, for a float64 block, and giving the matching raw rows too."""
+        self._require_open()
+        if not len(block):
+            return Rows(self._meter.length, block, block)
+        _check_range(block)
+        cleaned = self._conditioner.push(self._canceller.push(block))
+        self._held = np.concatenate([self._held, block])
+        return self._release(cleaned)
+
+    def finish(self) -> tuple[Rows, Report]:
+        """Like `close`, and giving the matching raw rows too."""
+        if self._ending is None:
+            last = self._conditioner.push(self._canceller.flush())
+            rows = self._release(np.concatenate([last, self._conditioner.flush()]))
+            self._ending = rows, report_on(self._request, self._outcome(), self._meter)
+        return self._ending
+
+    def _open(self, request: StreamRequest) -> None:
+        layout, method, max_delay_s = request.layout, request.method, request.options.max_delay_s
+        self._request, self._options, self._width = request, request.flat(), layout.width
+        searches = method.needs_mains and not method.finds_mains and method.mains == "auto"
+        self._canceller: Canceller = (
+            MainsSearch(method, layout, max_delay_s)
+            if searches
+            else method.open(layout, max_delay_s)
+        )
+        spare_s = max(0.0, max_delay_s - self._canceller.delay_samples / layout.fs)
+        self._conditioner = request.conditioning.open(layout, spare_s)
+        self._references = [at for at, name in enumerate(layout.names) if name in method.references]
+        self._meter = Meter(layout, request.mains_hz)
+        self._held: Block = np.empty((0, layout.width))
+        self._ending: tuple[Rows, Report] | None = None
+        self._flat = False
+
+    def _take_up(self, state: State) -> None:
+        try:
+            self._canceller.restore(nested(state, "canceller"))
+            self._conditioner.restore(nested(state, "conditioner"))
+            self._meter.restore(nested(state, "meter"))
+            self._held = state["held"].reshape(-1, self._width)
+        except (KeyError, IndexError, TypeError, ValueError):
+            raise damaged("its arrays do not fit its options") from None
+
+    def _release(self, cleaned: Block) -> Rows:
+        count, start = len(cleaned), self._meter.length
+        raw, self._held = self._held[:count].copy(), self._held[count:].copy()
+        if self._references:
+            cleaned[:, self._references] = raw[:, self._references]
+        self._meter.take(raw, cleaned)
+        return Rows(start, raw, raw - cleaned if self._request.options.output == "hum" else cleaned)
+
+    def _outcome(self) -> Outcome:
+        outcome, more = self._canceller.outcome(), self._conditioner.outcome().warnings
+        return replace(outcome, warnings=(*outcome.warnings, *more)) if more else outcome
+
+    def _shaped(self, rows: Block) -> Block:
+        return rows[:, 0] if self._flat else rows
+
+    def _as_block(self, samples: ArrayLike) -> Block:
+        try:
+            if np.iscomplexobj(samples):
+                raise TypeError
+            # A copy, so that the caller may fill its buffer again.
+            block = np.ma.filled(np.ma.array(samples, np.float64, copy=True, order="C"), np.nan)
+        except (TypeError, ValueError):
+            raise SignalError("The samples must be real numbers, in rows of one length.") from None
+        one_series = block.ndim == 1 and (self._width == 1 or not block.size)
+        if not (one_series or block.shape[1:] == (self._width,)):
+            raise SignalError(
+                f"The samples have the shape {block.shape}, and the stream takes "
+                f"(rows, {self._width}): a row for each instant, a column for each channel."
+            )
+        return np.asarray(block)
+
+    def _require_open(self) -> None:
+        if self._ending is not None:
+            raise SignalError("The stream is closed. Open a new one.")
+
+
+def _check_range(block: Block) -> None:
+    if np.fmax.reduce(np.abs(block), axis=None) > _LARGEST_SAMPLE:
+        row, channel = np.argwhere(np.abs(block) > _LARGEST_SAMPLE)[0]
+        raise SignalError(
+            f"Row {row}, channel {channel} is {block[row, channel]:g}, and the limit is "
+            f"±{_LARGEST_SAMPLE:g}. Send a missing sample as null or NaN."
+        )
