@@ -40,6 +40,11 @@ async def require_key(connection: HTTPConnection) -> str:
     return owner
 
 
+def is_owner(settings: Settings, owner: str) -> bool:
+    """Tell whether the key that `key_owner` gave this name is still one of the server's."""
+    return owner in (_owners(settings.api_keys) or ("",))
+
+
 def check_origin(headers: Headers, settings: Settings) -> None:
     """Refuse a call from a page that is neither ours nor on the allow-list.
 

@@ -1,7 +1,6 @@
 """The application: its routes, what surrounds them, and its start and end."""
 
 import asyncio
-import importlib
 import threading
 import time
 from collections.abc import AsyncIterator
@@ -16,13 +15,13 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
-from dehum import formats, pipeline, scratch
-from dehum.server import logs, openapi
+from dehum import formats, pipeline, scratch, web
+from dehum.server import live, logs, openapi
 from dehum.server.access import require_key
 from dehum.server.middleware import Cors, Guard, Record
 from dehum.server.problems import problem_response
 from dehum.server.query import refuse_unknown_query
-from dehum.server.routes import docs, operations
+from dehum.server.routes import designs, docs, lab, operations, preview, recordings
 from dehum.server.service import Service
 from dehum.server.settings import Settings
 from dehum.version import __version__
@@ -52,27 +51,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
-    app.state.settings = service.settings
     strict = Depends(refuse_unknown_query)
-    for name in ("recordings", "preview", "designs", "lab"):
-        if router := _landed(f"dehum.server.routes.{name}", "router"):
-            app.include_router(router, dependencies=[Depends(require_key), strict])
-    if router := _landed("dehum.server.live", "router"):
-        app.include_router(router, dependencies=[strict])  # it also takes a stream's own tokens
+    for routes in (recordings, preview, designs, lab):
+        app.include_router(routes.router, dependencies=[Depends(require_key), strict])
+    app.include_router(live.router, dependencies=[strict])  # it checks keys, or a stream's tokens
     app.include_router(operations.router)
     app.include_router(docs.router)
     app.mount(docs.ASSETS_PATH, StaticFiles(packages=[docs.ASSETS_PACKAGE]))
-    if mount := _landed("dehum.web", "mount"):
-        mount(app)
+    web.mount(app)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     return app
-
-
-def _landed(module, name):
-    try:
-        return getattr(importlib.import_module(module), name, None)
-    except Exception as error:
-        print(f"{module} is left out: {error!r}")
 
 
 def warm_up() -> None:

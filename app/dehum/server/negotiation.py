@@ -8,7 +8,6 @@ _ANY = {"*", "*/*", "application/*", "application/octet-stream"}
 
 _OTHER_NAMES = {
     "text/*": "csv",
-    "text/plain": "csv",
     "audio/*": "wav",
     "audio/wave": "wav",
     "audio/x-wav": "wav",

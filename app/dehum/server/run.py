@@ -1,5 +1,6 @@
 """Running the application under uvicorn, from the first socket to a drained shutdown."""
 
+import asyncio
 import signal
 import socket
 import threading
@@ -17,6 +18,9 @@ from dehum.server.settings import Settings
 
 _KEEP_ALIVE_S = 75
 """Longer than proxies keep an idle connection (60 s), so that they never reuse a closing one."""
+
+_LAST_BYTES_S = 2
+"""At shutdown, how long a closed connection's last bytes may lie unread before it is dropped."""
 
 
 def serve(host: str | None = None, port: int | None = None, workers: int | None = None) -> None:
@@ -54,8 +58,23 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         logs.event("draining", jobs=self._service.capacity.jobs)
         self._service.draining.set()
+        dropping = asyncio.create_task(self._drop_stalled())
         await super().shutdown(sockets)
+        dropping.cancel()
         logs.event("stopped")
+
+    async def _drop_stalled(self) -> None:
+        """Keep a viewer that has stopped reading from holding up the whole drain."""
+        before: dict[asyncio.Transport, int] = {}
+        while True:
+            transports = [connection.transport for connection in self.server_state.connections]
+            unsent = {
+                each: each.get_write_buffer_size() for each in transports if each.is_closing()
+            }
+            for transport, _ in unsent.items() & before.items():
+                transport.abort()
+            before = unsent
+            await asyncio.sleep(_LAST_BYTES_S)
 
 
 def _listen(settings: Settings) -> socket.socket:

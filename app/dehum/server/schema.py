@@ -105,6 +105,8 @@ def _parameter(name: str, schema: Schema) -> Schema:
     # A default in the document would be sent by Swagger UI, even to a method that refuses it.
     default = f" Default: `{schema.pop('default')}`." if "default" in schema else ""
     description = (schema.pop("description", "") + default).strip()
+    if name in LONG_OPTIONS:
+        schema = {"type": "string"}  # JSON text: a query cannot spell nested lists or objects
     forms = [form for form in schema.pop("anyOf", []) if form.get("type") != "null"]
     if forms:
         schema |= forms[0] if len(forms) == 1 else {"anyOf": forms}

@@ -52,7 +52,7 @@ class Settings(BaseSettings, Limits, StreamLimits):
     upload_idle_s: float = Field(
         60, gt=0, description="Time for which an upload or a download may stand still."
     )
-    max_chunk_bytes: int = Field(4 * MIB, gt=0, description="Size of one chunk of a stream.")
+    max_chunk_bytes: int = Field(16 * MIB, gt=0, description="Size of one chunk of a stream.")
 
     @field_validator("log_level", mode="before")
     @classmethod

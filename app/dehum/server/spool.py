@@ -83,6 +83,7 @@ class FormSpool:
         self._disposition = b""
         self._name = ""
         self._value = bytearray()
+        self._begun_fields = 0
         self._options_bytes = 0
         self._ended = False
         try:
@@ -105,8 +106,7 @@ class FormSpool:
         try:
             self._parser.write(data)
         except FormParserError:
-            done = len(self.parts) + len(self.fields)
-            raise _malformed(f"is malformed after {done} fields") from None
+            raise _malformed(f"is malformed after {self._begun_fields} fields") from None
 
     def finish(self) -> None:
         if not self._ended:
@@ -119,7 +119,8 @@ class FormSpool:
         self._header_value.clear()
 
     def _begin_field(self) -> None:
-        if len(self.parts) + len(self.fields) >= (most := self._settings.max_upload_files):
+        self._begun_fields += 1
+        if self._begun_fields > (most := self._settings.max_upload_files):
             raise LimitError(
                 f"The upload has more than {most} fields. "
                 "Send the files as one zip, or raise DEHUM_MAX_UPLOAD_FILES."
@@ -148,7 +149,7 @@ class FormSpool:
     def _end_field(self) -> None:
         if self._name == FILE_FIELD:
             self.parts[-1].close(whole=True)
-        else:
+        elif self._value:  # a form sends its blank controls too
             self.fields.append((self._name, self._value.decode("utf-8-sig", errors="replace")))
             self._value.clear()
 
