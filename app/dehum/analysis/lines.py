@@ -9,10 +9,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dehum.analysis.spectrum import Spectra
-from dehum.recording import Floats
+from dehum.recording import Flags, Floats
 
 LOWEST_ALIAS_HZ = 30.0
 """Below this the ECG is strong, so an alias there is neither sought nor removed unasked."""
@@ -52,22 +51,28 @@ class Measured:
 
     amplitude: Floats
     height_db: Floats
-    stands: NDArray[np.bool_]
+    stands: Flags
 
 
 def harmonics_of(
-    mains_hz: float, fs: float, treated: Collection[int] = (), spread_hz: float = 0.0
+    mains_hz: float,
+    fs: float,
+    resolution_hz: float,
+    treated: Collection[int] = (),
+    spread_hz: float = 0.0,
 ) -> list[Harmonic]:
-    """List the harmonics worth measuring. Of two that show in one place, the first is kept."""
+    """List the harmonics worth measuring. Of two too close to be parted, the first is kept."""
+    lobes_hz = 2 * _MAIN_LOBE_BINS * resolution_hz
     found: list[Harmonic] = []
     orders = {*range(1, _HIGHEST_ORDER + 1), *treated}
-    for order in sorted(orders, key=lambda order: (order not in treated, order)):
+    for order in sorted(orders, key=lambda order: (order > 1, order not in treated, order)):
         true_hz = order * mains_hz
         shown_hz = abs(true_hz - fs * round(true_hz / fs))
         aliased = true_hz > fs / 2
         sought = not aliased or (order <= _HIGHEST_ALIASED_ORDER and shown_hz >= LOWEST_ALIAS_HZ)
         if (sought or order in treated) and not any(
-            abs(shown_hz - other.frequency_hz) < _SEARCH_HZ for other in found
+            abs(shown_hz - other.frequency_hz) < lobes_hz + order * spread_hz + other.spread_hz
+            for other in found
         ):
             found.append(Harmonic(order, shown_hz, aliased, order * spread_hz))
     return sorted(found, key=lambda harmonic: harmonic.order)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dehum.analysis.leads import Leads, Span
 from dehum.jit import kernel
-from dehum.recording import Block, Channel, Floats
+from dehum.recording import Block, Channel, Flags, Floats
 from dehum.report import Interval
 from dehum.workspace import Workspace
 
@@ -28,8 +27,6 @@ _RAIL_TOLERANCE = 1e-6
 
 # What `_scan` finds for each side (the top, then the negated bottom) of each channel.
 _EXTREME, _AT_EXTREME, _NEXT, _AT_NEXT, _ABSENT = range(5)
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -55,19 +52,22 @@ def survey(leads: Leads, workspace: Workspace) -> dict[int, Survey]:
     if not spans:
         return dict.fromkeys(leads.indices, Survey())
     scans = np.stack(list(workspace.map(lambda span: _scan_block(leads.read(*span)), spans)))
-    found, gaps, clips = {}, {}, {}
+    found: dict[int, Survey] = {}
+    gaps: dict[int, Flags] = {}
+    clips: dict[int, Flags] = {}
     for column, index in enumerate(leads.indices):
         scan = scans[..., column]
         found[index] = one = _sum_up(scan, leads.recording.channels[index])
         if one.missing:
             gaps[index] = scan[:, 0, _ABSENT] > 0
         if one.clipped:
-            clips[index] = np.isin(scan[:, :, _EXTREME] * (1, -1), one.clip_levels).any(axis=1)
+            at_level = np.isin(scan[:, :, _EXTREME] * (1, -1), one.clip_levels)
+            clips[index] = at_level[:, 0] | at_level[:, 1]
 
-    def is_gap(_: int, samples: Floats) -> Mask:
+    def is_gap(_: int, samples: Floats) -> Flags:
         return ~np.isfinite(samples)
 
-    def is_clipped(index: int, samples: Floats) -> Mask:
+    def is_clipped(index: int, samples: Floats) -> Flags:
         return np.isin(samples, found[index].clip_levels)
 
     for index, runs in _first_runs(leads, gaps, is_gap, workspace).items():
@@ -164,8 +164,8 @@ def _is_clipped(count: int, beside: int, at_rail: bool) -> bool:
 
 def _first_runs(
     leads: Leads,
-    blocks_with: Mapping[int, Mask],
-    marks: Callable[[int, Floats], Mask],
+    blocks_with: Mapping[int, Flags],
+    marks: Callable[[int, Floats], Flags],
     workspace: Workspace,
 ) -> dict[int, list[Interval]]:
     """List each channel's first marked runs, reading only the blocks known to hold some."""

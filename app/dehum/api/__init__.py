@@ -20,7 +20,8 @@ from dehum.api.sources import (
     new_workspace,
     recording_of,
 )
-from dehum.designs import SPECIFICATIONS, Design
+from dehum.designs import Design
+from dehum.designs.catalogue import parse_specification
 from dehum.errors import OptionError
 from dehum.formats import ReadOptions
 from dehum.pipeline import AnalyzeRequest, CleanRequest
@@ -79,22 +80,17 @@ def analyze(
 
 
 def design(
-    method: str = "allpass",
+    method: str | None = None,
     *,
-    fs: float,
-    mains: Mains = None,
+    fs: float | None = None,
+    mains: float | None = None,
     harmonics: Harmonics = None,
     **parameters: Any,
 ) -> Design:
-    """Design a fixed filter for samples taken at `fs`, and return its coefficients."""
-    if method not in SPECIFICATIONS:
-        raise OptionError(
-            f"`{method}` is not a fixed filter. The designs are: {', '.join(SPECIFICATIONS)}.",
-            option="method",
-            choices=list(SPECIFICATIONS),
-        )
-    given = _plain({"mains": mains, "harmonics": harmonics, **parameters})
-    return SPECIFICATIONS[method].parse(given).design(fs)
+    """Design a fixed filter (by default `allpass`) for samples taken at `fs`."""
+    named = {"method": method, "fs": fs, "mains": mains, "harmonics": harmonics}
+    specification, rate = parse_specification(_plain(named | parameters))
+    return specification.build(rate)
 
 
 def read(source: Source, fs: float | None = None, **options: Any) -> Recording:
@@ -149,8 +145,10 @@ def _clean_array(source: Source, request: CleanRequest) -> Result:
 
 def _plain(options: dict[str, Any]) -> dict[str, Any]:
     """Leave out what was not given, and turn numpy's values into Python's."""
-    return {
-        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        for name, value in options.items()
-        if value is not None
-    }
+    return {name: _native(value) for name, value in options.items() if value is not None}
+
+
+def _native(value: Any) -> Any:
+    if isinstance(value, list | tuple | range):
+        return [_native(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -86,7 +86,7 @@ def is_file(source: object) -> bool:
 
 def parts_of(source: File, workspace: Workspace, *, copy: bool = False) -> list[Part]:
     """Find or spool the files. With `copy`, they may be changed or removed afterwards."""
-    if isinstance(source, bytes | bytearray):
+    if isinstance(source, bytes | bytearray | memoryview):
         (path := workspace.path()).write_bytes(source)
         return [Part(path)]
     if isinstance(source, str | os.PathLike):
@@ -139,7 +139,7 @@ def _spooled(file: BinaryIO, name: str, workspace: Workspace) -> Part:
 def _matrix(source: object, options: ReadOptions, workspace: Workspace) -> NDArray[Any]:
     try:
         if isinstance(source, np.ma.MaskedArray):
-            source = source.astype(np.float64).filled(np.nan)
+            source = np.where(source.mask, np.nan, source.data)
         values = np.asarray(source)
         if values.dtype.kind == "O":  # lists with None for a missing sample
             values = values.astype(np.float64)

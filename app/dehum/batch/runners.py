@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import islice
 
 from dehum.batch import ledger
@@ -82,13 +83,13 @@ def _threads(workers: int) -> Iterator[Submit]:
 @contextmanager
 def _cluster(address: str) -> Iterator[Submit]:
     try:
-        from distributed import Client
+        distributed = import_module("distributed")
     except ImportError:
         raise OptionError(
             "A scheduler needs Dask. Install it with: pip install 'dehum[dask]'", option="scheduler"
         ) from None
     try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OptionError(
             f"No Dask scheduler answers at {address}: {error}", option="scheduler"

@@ -7,9 +7,10 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from dehum.cancel.registry import DEFAULT_METHOD
 from dehum.errors import OptionError
 from dehum.formats import ReadOptions
-from dehum.pipeline import AnalyzeRequest, CleanRequest
+from dehum.pipeline.request import Request
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -17,28 +18,35 @@ _FROM_FILE = ("design", "sos", "taps")
 """Options whose value may be the name of a file that holds it."""
 
 
-def with_flags(request: type[CleanRequest | AnalyzeRequest]) -> Callable[[Command], Command]:
-    """Put a flag for each of `request`'s options in place of a command's `**options`.
+def with_options(
+    schemas: Mapping[str, Mapping[str, Any]], panel: Callable[[str], str]
+) -> Callable[[Command], Command]:
+    """Put a flag for each of `schemas` in place of a command's `**flags`, under its `panel`.
 
     Their values stay text, for the models to check, so errors read as they do everywhere else.
     """
 
     def decorate(command: Command) -> Command:
         own = list(inspect.signature(command).parameters.values())[:-1]
-        fields = request.fields()
-        flags = [
-            _flag(
-                name,
-                schema,
-                general=len(fields[name]) == len(request.methods) or not fields[name][0][0],
-            )
-            for name, schema in request.json_schemas().items()
-        ]
-        command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-        command.__annotations__ = {flag.name: flag.annotation for flag in [*own, *flags]}
+        flags = [*own, *(_flag(name, schema, panel(name)) for name, schema in schemas.items())]
+        command.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+        command.__annotations__ = {flag.name: flag.annotation for flag in flags}
         return command
 
     return decorate
+
+
+def with_flags(request: type[Request]) -> Callable[[Command], Command]:
+    """Give a command a flag for each of `request`'s options."""
+    fields = request.fields()
+
+    def panel(name: str) -> str:
+        if name in ReadOptions.model_fields:
+            return "Reading"
+        is_general = fields[name][0][0] in ("", DEFAULT_METHOD)
+        return "Hum" if is_general else "Parameters of the other methods"
+
+    return with_options(request.json_schemas(), panel)
 
 
 def given(options: Mapping[str, str | None]) -> dict[str, object]:
@@ -50,20 +58,19 @@ def given(options: Mapping[str, str | None]) -> dict[str, object]:
     }
 
 
-def _flag(name: str, schema: Mapping[str, Any], *, general: bool) -> inspect.Parameter:
+def _flag(name: str, schema: Mapping[str, Any], panel: str) -> inspect.Parameter:
     forms = schema.get("anyOf", [schema])
     choices = [str(choice) for form in forms for choice in form.get("enum", ())]
-    text = schema["description"]
+    text = schema.get("description", "")
     if choices and all("enum" in form for form in forms):
         text += f" One of: {', '.join(dict.fromkeys(choices))}."
     if name in _FROM_FILE:
         text += " May be the name of a file."
-    panel = "Cleaning" if general else "Parameters of the other methods"
     option = typer.Option(
         f"--{name.replace('_', '-')}",
         help=text,
         metavar="VALUE",
-        rich_help_panel="Reading" if name in ReadOptions.model_fields else panel,
+        rich_help_panel=panel,
     )
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])

@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from dehum.analysis.spectrum import Spectra, spectra
-from dehum.pipeline.findings import channel_reports, measure_group, seen_mains, signals_of
+from dehum.pipeline.findings import (
+    ChannelHum,
+    channel_reports,
+    measure_group,
+    seen_mains,
+    signals_of,
+)
 from dehum.pipeline.request import AnalyzeRequest
 from dehum.pipeline.tables import NoTable
 from dehum.pipeline.treatment import Treatment, rate_refusal, treat
@@ -29,7 +35,7 @@ def analyze(recording: Recording, request: AnalyzeRequest, workspace: Workspace)
         raise refusal
     found = [spectra(group.signals, workspace) for group in treatment.groups]
     mains_hz = seen_mains(treatment, found)
-    hums = {}
+    hums: dict[int, ChannelHum] = {}
     curves: dict[int, Spectrum] = {}
     for group, before in zip(treatment.groups, found, strict=True):
         hums |= measure_group(group, mains_hz, before, None)

@@ -11,7 +11,7 @@ from dehum.pipeline.reporting import describe_filtering, report_on
 from dehum.pipeline.request import CleanRequest
 from dehum.pipeline.stretches import Pass
 from dehum.pipeline.tables import OpenTable, Overlay, Removed, Table, scratch_table
-from dehum.pipeline.treatment import Treated, Treatment, rate_refusal, treat
+from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment, rate_refusal, treat
 from dehum.pipeline.triage import Triage, triage
 from dehum.recording import Recording
 from dehum.report import Report
@@ -71,11 +71,14 @@ def _condition(
     open_table: OpenTable,
     workspace: Workspace,
 ) -> Treatment:
-    """Apply the high-pass and low-pass. Slow channels are spared these too."""
+    """Apply the high-pass and low-pass. Beside an ECG, slow channels are spared them."""
     groups: list[Treated] = []
     warnings = list(treatment.warnings)
     for group in treatment.groups:
         signals = group.signals
+        if groups and signals.fs <= 2 * GRIDS_HZ[0]:
+            groups.append(group)
+            continue
         dehummed = replace(
             triaged.recording, samples=Overlay(signals.recording.samples, _columns(group))
         )

@@ -72,13 +72,17 @@ def measure_channels(
     """Measure every harmonic in each channel of `before`; with no spectra there are none."""
     if before is None:
         return []
-    harmonics = harmonics_of(mains_hz, fs, outcome.treated, _spread_hz(outcome))
+    harmonics = harmonics_of(
+        mains_hz, fs, before.resolution_hz, outcome.treated, _spread_hz(outcome)
+    )
     taken = [line for line in harmonics if line.order in outcome.treated or not line.aliased]
     rows = []
     for line in harmonics:
         was = measure(before, line, taken)
-        now = was if after is before else after and measure(after, line, taken)
-        rows.append((line, was, now))
+        if after is None or after is before:
+            rows.append((line, was, None if after is None else was))
+        else:
+            rows.append((line, was, measure(after, line, taken)))
     visible = (_VISIBLE_SHARE * (after or before).swing).tolist()
     return [_channel_hum(rows, outcome, column, least) for column, least in enumerate(visible)]
 
@@ -130,11 +134,11 @@ def _channel_hum(
         if was is None:
             continue
         line = _line(harmonic, was, now, column, taken)
-        stands = bool(was.stands[column]) and line.amplitude > visible
+        stands = bool(was.stands[column])
+        present |= stands and line.amplitude > visible
         if now is not None and now.stands[column]:
             remains |= bool(now.amplitude[column] > max(visible, _GONE_SHARE * line.amplitude))
         if stands or taken:
-            present = True
             counted.append(line)
         if stands or taken or (harmonic.order <= _ALWAYS_LISTED_ORDER and not harmonic.aliased):
             lines.append(line)

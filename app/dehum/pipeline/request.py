@@ -49,7 +49,7 @@ class OutputOptions(Options):
     )
 
 
-class _Request:
+class Request:
     """The options that a kind of request takes, for those who publish or offer them."""
 
     models: ClassVar[tuple[type[Options], ...]]
@@ -71,7 +71,7 @@ class _Request:
 
 
 @dataclass(frozen=True)
-class CleanRequest(_Request):
+class CleanRequest(Request):
     """Everything that a caller asks of one cleaning."""
 
     models = (MethodOptions, ReadOptions, ChannelOptions, OutputOptions, Conditioning)
@@ -87,21 +87,21 @@ class CleanRequest(_Request):
     @classmethod
     def parse(cls, given: Mapping[str, object]) -> Self:
         """Check `given`, whose values may be text. A value of None counts as not given."""
-        given = _known(given, cls.fields())
+        given = known_options(given, cls.fields())
         general = {name for model in cls.models[1:] for name in model.model_fields}
-        result = OutputOptions.parse(_share(given, OutputOptions))
+        result = OutputOptions.parse(share_of(given, OutputOptions))
         return cls(
-            read=ReadOptions.parse(_share(given, ReadOptions)),
+            read=ReadOptions.parse(share_of(given, ReadOptions)),
             method=parse_method({name: given[name] for name in given if name not in general}),
-            conditioning=Conditioning.parse(_share(given, Conditioning)),
-            channels=ChannelOptions.parse(_share(given, ChannelOptions)).channels,
+            conditioning=Conditioning.parse(share_of(given, Conditioning)),
+            channels=ChannelOptions.parse(share_of(given, ChannelOptions)).channels,
             output=result.output,
             format=check_format(result.format),
         )
 
 
 @dataclass(frozen=True)
-class AnalyzeRequest(_Request):
+class AnalyzeRequest(Request):
     """Everything that a caller asks of one analysis."""
 
     models = (ReadOptions, ChannelOptions, Track)
@@ -114,11 +114,11 @@ class AnalyzeRequest(_Request):
     @classmethod
     def parse(cls, given: Mapping[str, object]) -> Self:
         """Check `given`, whose values may be text. A value of None counts as not given."""
-        given = _known(given, cls.fields())
+        given = known_options(given, cls.fields())
         return cls(
-            read=ReadOptions.parse(_share(given, ReadOptions)),
-            method=Track.parse(_share(given, Track)),
-            channels=ChannelOptions.parse(_share(given, ChannelOptions)).channels,
+            read=ReadOptions.parse(share_of(given, ReadOptions)),
+            method=Track.parse(share_of(given, Track)),
+            channels=ChannelOptions.parse(share_of(given, ChannelOptions)).channels,
         )
 
 
@@ -133,14 +133,16 @@ def check_format(name: str | None) -> str | None:
     )
 
 
-def _known(given: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
+def known_options(given: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
+    """Refuse any option that is not among `names`, and drop those that have no value."""
     for name in given:
         if name not in names:
             raise unknown_option(name, list(names))
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _share(given: Mapping[str, object], model: type[Options]) -> dict[str, object]:
+def share_of(given: Mapping[str, object], model: type[Options]) -> dict[str, object]:
+    """Pick out the options that `model` takes."""
     return {name: value for name, value in given.items() if name in model.model_fields}
 
 
@@ -151,6 +153,8 @@ def _json_schema(owners: list[tuple[str, FieldInfo]]) -> dict[str, Any]:
         schema = adapter.json_schema()
         extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
         for form in schema.get("anyOf", [schema]):
+            if "$ref" in form:  # a whole document, which a query or a flag gives as text
+                form = {"type": "string", "contentMediaType": "application/json"}
             if form.get("type") != "null" and (form | extra) not in forms:
                 forms.append(form | extra)
     described = {"description": describe_option(owners)}

@@ -9,6 +9,8 @@ from dehum.analysis.leads import Leads
 from dehum.analysis.lines import LOWEST_ALIAS_HZ
 from dehum.analysis.mains import find_mains
 from dehum.cancel.base import Method, Outcome
+from dehum.cancel.passthrough import Passthrough
+from dehum.designs.custom import Custom
 from dehum.errors import OptionError, SignalError
 from dehum.pipeline.outcomes import Piece, usual_mains
 from dehum.pipeline.stretches import Pass
@@ -57,36 +59,25 @@ def treat(
     triaged: Triage, method: Method, open_table: OpenTable, workspace: Workspace
 ) -> Treatment:
     """Clean each group into a table of its own."""
-    passed, warnings = dict(triaged.passed), list(triaged.warnings)
-    searches = method.needs_mains and not method.finds_mains and method.mains == "auto"
-    mains_hz = _search(triaged.groups, workspace) if searches else None
+    mains_hz = _search(triaged.groups, workspace) if _awaits_mains(method) else None
     if mains_hz is not None:
         method = method.model_copy(update={"mains": mains_hz})
-    idle = method.name == "none" or (searches and mains_hz is None)
-    groups = []
+    passed, warnings = dict(triaged.passed), list(triaged.warnings)
+    groups: list[Treated] = []
     for signals in triaged.groups:
-        leads = triaged.with_references(signals)
-        if leads is None:
+        try:
+            treated = _treat_group(triaged, signals, method, open_table, workspace)
+        except (OptionError, SignalError) as refusal:
+            if not groups and _is_the_main_group(triaged, signals):
+                raise
             passed |= dict.fromkeys(signals.indices, "unfiltered")
-            warnings.append(
-                f"Channels at {signals.fs:g} Hz do not share the reference's time line."
-            )
+            warnings.append(f"Channels at {signals.fs:g} Hz were left as they came. {refusal}")
             continue
-        treated = Treated(signals)
-        if not idle and _worth_trying(method, signals.fs, triaged.groups[0].fs):
-            table = open_table(leads.length, leads.width)
-            outcome = Pass(method.clean, leads, triaged.layout(leads), table).run(workspace)
-            treated = Treated(signals, outcome, table)
-        if treated.found_hum or _can_hold(method, signals.fs, triaged.groups[0].fs):
+        if treated.found_hum or _can_hold(method, signals.fs):
             groups.append(treated)
             warnings += treated.outcome.warnings
         else:
             passed |= dict.fromkeys(signals.indices, "too_slow")
-    if "unfiltered" in passed.values() and not groups:
-        raise OptionError(
-            "The reference must have the same rate and length as the channels to be cleaned.",
-            option="reference",
-        )
     if method.finds_mains and method.needs_mains:
         found = [Piece(one.outcome, one.signals.length) for one in groups if one.found_hum]
         mains_hz = usual_mains(found)
@@ -111,16 +102,40 @@ def rate_refusal(triaged: Triage, treatment: Treatment) -> SignalError | None:
     )
 
 
-def _can_hold(method: Method, fs: float, fastest_hz: float) -> bool:
-    if not method.needs_mains:
-        return fs == fastest_hz or fs > 2 * GRIDS_HZ[0]
-    return fs > 2 * (LOWEST_MAINS_HZ if method.mains == "auto" else method.mains)
+def _treat_group(
+    triaged: Triage, signals: Leads, method: Method, open_table: OpenTable, workspace: Workspace
+) -> Treated:
+    is_fastest = signals.fs == triaged.groups[0].fs
+    may_alias = method.finds_mains and (is_fastest or signals.fs > 2 * LOWEST_ALIAS_HZ)
+    idle = method.name == Passthrough.name or _awaits_mains(method)
+    if idle or not (may_alias or _can_hold(method, signals.fs)):
+        return Treated(signals)
+    if isinstance(method, Custom) and not is_fastest:
+        raise OptionError("Coefficients suit one rate only: choose it with `channels`.")
+    leads = triaged.with_references(signals)
+    if leads is None:
+        raise OptionError(
+            "A reference must have the rate and the length of the channels that it serves.",
+            option="reference",
+        )
+    table = open_table(leads.length, leads.width)
+    outcome = Pass(method.clean, leads, triaged.layout(leads), table).run(workspace)
+    return Treated(signals, outcome, table)
 
 
-def _worth_trying(method: Method, fs: float, fastest_hz: float) -> bool:
-    """A method that finds the mains may find an alias where the rate cannot hold the hum itself."""
-    may_alias = method.finds_mains and (fs > 2 * LOWEST_ALIAS_HZ or fs == fastest_hz)
-    return may_alias or _can_hold(method, fs, fastest_hz)
+def _is_the_main_group(triaged: Triage, signals: Leads) -> bool:
+    """A refusal for this group refuses the request. Any other group is spared, with a warning."""
+    served = (group for group in triaged.groups if triaged.with_references(group))
+    return signals is next(served, triaged.groups[0])
+
+
+def _awaits_mains(method: Method) -> bool:
+    return method.needs_mains and not method.finds_mains and method.mains == "auto"
+
+
+def _can_hold(method: Method, fs: float) -> bool:
+    lowest_hz = LOWEST_MAINS_HZ if method.mains == "auto" else method.mains
+    return not method.needs_mains or fs > 2 * lowest_hz
 
 
 def _blind_spot(method: Method, fs: float) -> list[str]:

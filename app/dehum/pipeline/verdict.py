@@ -1,5 +1,6 @@
 """Put findings into plain words."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,13 @@ from dehum.report import ChannelReport
 _NAMES_SHOWN = 4
 _LEAST_TELLING_S = 1.0
 """In less than this, weak hum cannot be told from a heartbeat."""
+
+_LEAD_NAME = re.compile(r"(ML)?I{1,3}|aV[RLF]|(V|MCL)\d?R?|V?[XYZ]", re.IGNORECASE)
+
+_FLOOR_DB = 6.0
+_TELLING_SHARE = 0.1
+"""What is left at the floor is the ECG's own unevenness. Beside weak hum, its size would read as a
+failure."""
 
 _PASSED_THROUGH = {
     "flat": "Flat",
@@ -24,12 +32,15 @@ def describe_hum(mains_hz: float | None, channels: Sequence[ChannelReport]) -> s
         return "No hum found"
     worst = worst_channel(channels)
     if worst is None or worst.hum_before is None:
-        return f"{mains_hz:.2f} Hz hum"
+        return f"{mains_hz:.2f} Hz hum, too faint or brief to measure"
     words = (
         f"{mains_hz:.2f} Hz hum, {describe_size(worst.hum_before, worst.unit)} in {_lead(worst)}"
     )
     if worst.hum_after is None:
         return words
+    at_floor = all((line.height_after_db or 0) < _FLOOR_DB for line in worst.harmonics)
+    if not worst.hum_after or (at_floor and worst.hum_after > _TELLING_SHARE * worst.hum_before):
+        return f"{words}, now too little to measure"
     return f"{words}, now {describe_size(worst.hum_after, worst.unit)}"
 
 
@@ -83,8 +94,7 @@ def _comparable(amplitude: float | None, unit: str) -> tuple[bool, float]:
 
 
 def _lead(channel: ChannelReport) -> str:
-    is_bare = len(channel.name) <= 4 and channel.name[:1].upper() in "IAVMXYZ"
-    return f"lead {channel.name}" if is_bare else channel.name
+    return f"lead {channel.name}" if _LEAD_NAME.fullmatch(channel.name) else channel.name
 
 
 def _names(channels: Sequence[ChannelReport]) -> str:

@@ -1,0 +1,119 @@
+import csv
+import gzip
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+
+from dehum.batch.ledger import Receipt
+from support.command import dehum
+from support.pipeline import amplitude_at, heart, humming
+
+OPTIONS = ("--fs", 500, "--method", "allpass")
+
+
+@pytest.fixture
+def archive(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in/ward").mkdir(parents=True)
+    np.save("in/a.npy", humming())
+    np.save("in/ward/=b.npy", heart())
+    np.savetxt("in/ward/c.txt", humming(hz=60.0), fmt="%.5f")
+    Path("in/README.md").write_text("An archive.")
+    Path("in/.DS_Store").write_bytes(b"\0")
+    return Path("in")
+
+
+def files_in(folder):
+    paths = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {
+        str(path.relative_to(folder)): path.stat().st_mtime_ns
+        for path in paths
+        if ".dehum" not in path.parts and path.name != "dehum-summary.csv"
+    }
+
+
+def summary(folder="out"):
+    with Path(folder, "dehum-summary.csv").open() as file:
+        return {row["name"]: row for row in csv.DictReader(file)}
+
+
+def test_a_folder_is_mirrored_with_a_summary_and_a_bad_file_fails_alone(archive):
+    Path("in/bad.npy").write_bytes(Path("in/a.npy").read_bytes()[:999])
+    before = files_in(archive)
+    run = dehum("clean", archive, "-o", "out", *OPTIONS)
+    assert run.status == 1
+    assert "bad.npy: " in run.err
+    assert b"Cleaned: 2, failed: 1, no hum: 1." in run.out
+    assert files_in("out").keys() == {"a.npy", "ward/=b.npy", "ward/c.txt"}
+    assert amplitude_at(np.loadtxt("out/ward/c.txt"), 500, 60) < 0.003
+    row = summary()["a.npy"]
+    assert (float(row["mains_hz"]), float(row["hum_before"])) == pytest.approx((50, 0.3), abs=0.01)
+    assert files_in(archive) == before
+    assert not list(Path("out").rglob("*.part"))
+
+
+def test_a_second_run_does_only_what_changed(archive):
+    def redone(*flags):
+        before = files_in("out")
+        assert dehum("clean", archive, "-o", "out", *OPTIONS, *flags).status == 0
+        assert len(summary()) == 3
+        return {name for name, stamp in files_in("out").items() if before.get(name) != stamp}
+
+    assert len(redone()) == 3
+    assert not redone()
+    np.save("in/a.npy", humming(hz=60.0))
+    os.truncate("out/ward/c.txt", 10)
+    assert redone() == {"a.npy", "ward/c.txt"}
+    Path("out/.dehum/reports/a.npy.json").write_text("{")
+    assert redone() == {"a.npy"}
+    assert len(redone("--no-resume")) == len(redone("--mains", 50)) == 3
+
+
+def test_a_receipt_of_the_first_format_version_still_opens():
+    receipt = Receipt.model_validate_json((Path(__file__).parent / "receipt_v1.json").read_bytes())
+    assert (receipt.results, receipt.report.hum_found) == ({"demo.npy": 40_128}, True)
+
+
+def test_results_inside_the_archive_are_not_taken_for_input(archive):
+    for _ in range(2):
+        assert dehum("clean", archive, "-o", "in/clean", *OPTIONS).status == 0
+    assert len(files_in("in/clean")) == 3
+
+
+def test_a_result_never_lands_on_an_input(archive):
+    Path("in/in").mkdir()
+    np.save("in/in/a.npy", humming(hz=60.0))
+    before = files_in(archive)
+    run = dehum("clean", archive, "-o", ".", *OPTIONS)
+    assert run.status == 1
+    assert "never overwritten" in summary(".")["in/a.npy"]["message"]
+    assert files_in(archive) == before
+
+
+def test_converted_results_do_not_collide(archive):
+    shutil.copy("in/ward/c.txt", "in/a.txt")
+    Path("in/d.txt.gz").write_bytes(gzip.compress(Path("in/a.txt").read_bytes()))
+    flags = ("--format", "json", "--include", "a.*", "--include", "*.gz")
+    assert dehum("clean", archive, "-o", "out", *OPTIONS, *flags).status == 0
+    assert files_in("out").keys() == {"a.npy.json", "a.txt.json", "d.json"}
+
+
+def test_a_name_stays_text_in_the_summary(archive):
+    assert dehum("clean", "in/ward", "-o", "out", *OPTIONS).status == 0
+    assert "'=b.npy" in summary()
+
+
+def test_a_wfdb_record_is_one_recording_and_comes_back_as_its_files(archive):
+    for name in ("r1", "r2"):
+        wfdb.wrsamp(name, 500, ["mV"], ["II"], humming(), fmt=["16"], write_dir="in")
+    wfdb.wrann("r1", "atr", np.array([250]), ["N"], write_dir="in")
+    assert dehum("clean", archive, "-o", "out", "--include", "*.hea").status == 0
+    assert summary().keys() == {"r1.hea", "r2.hea"}
+    assert amplitude_at(wfdb.rdrecord("out/r2").p_signal, 500, 50) < 0.003
+    assert wfdb.rdann("out/r1", "atr").sample.tolist() == [250]
+    assert dehum("clean", "in/r1.dat", "-o", "one/").status == 0
+    assert files_in("one").keys() == {"r1.hea", "r1.dat", "r1.atr"}

@@ -1,0 +1,94 @@
+import io
+import json
+import subprocess
+import sys
+from importlib.metadata import version
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from dehum.pipeline import CleanRequest
+from support.command import dehum
+from support.pipeline import amplitude_at, humming
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert dehum("demo", "--leads", 2, "--mains", 60).status == 0
+    np.save("bare.npy", humming())
+    return tmp_path
+
+
+def test_the_demo_is_cleaned_with_no_options(folder):
+    run = dehum("clean", "demo.csv", "-o", "new/clean.csv", "--report", "report.json")
+    assert (run.status, run.out) == (0, b"")
+    assert "Hz hum, 30" in run.err
+    before, after = (
+        (folder / name).read_text().splitlines() for name in ("demo.csv", "new/clean.csv")
+    )
+    assert (after[0], len(after)) == (before[0], len(before))
+    assert amplitude_at([float(line.split(",")[1]) for line in after[-5000:]], 500, 60) < 0.003
+    assert json.loads((folder / "report.json").read_text())["mains_hz"] == pytest.approx(
+        60, abs=0.05
+    )
+
+
+def test_a_pipe_in_and_out_carries_nothing_but_the_recording(folder):
+    command = [sys.executable, "-m", "dehum", "clean", "-", "--fs", "500"]
+    run = subprocess.run(command, input=(folder / "bare.npy").read_bytes(), capture_output=True)
+    assert amplitude_at(np.load(io.BytesIO(run.stdout)), 500, 50) < 0.003
+    assert run.stderr.startswith(b"50.00 Hz hum")
+
+
+@pytest.mark.parametrize("flag", ["-o", "--out", "--output"])
+def test_the_suffix_converts(flag):
+    assert dehum("clean", "demo.csv", flag, "clean.npy", "-q") == (0, b"", "")
+    assert np.load("clean.npy").shape == (5000, 2)
+
+
+def test_coefficients_come_from_a_file_and_flags_take_underscores(folder):
+    sos = signal.tf2sos(*signal.iirnotch(50, 25, 500))
+    (folder / "notch.json").write_text(json.dumps(sos.tolist()))
+    flags = ["--sos", "notch.json", "--phase=causal", "--start=rest", "--channel_axis=columns"]
+    result = np.load(io.BytesIO(dehum("clean", "bare.npy", "--fs", 500, *flags).out))
+    np.testing.assert_allclose(result, signal.sosfilt(sos, humming(), axis=0), atol=1e-9)
+
+
+def test_analyze_prints_a_table_or_json():
+    assert b"60 Hz +" in dehum("analyze", "demo.csv").out
+    analysis = json.loads(dehum("analyze", "demo.csv", "--json").out)
+    assert analysis["channels"][0]["harmonics"][0]["amplitude"] == pytest.approx(0.3, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("clean bare.npy -o x.npy", 2, "(--fs)"),
+        ("clean absent.csv -o x.csv", 1, "absent.csv: No such file"),
+        ("clean demo.csv -o ./demo.csv", 2, "never overwritten"),
+        ("clean demo.csv -o x.csv --report demo.csv", 2, "never overwritten"),
+        ("clean demo.csv -o x.hea", 2, ".zip"),
+        ("clean demo.csv -o demo.csv/x.csv", 1, "demo.csv"),
+        ("clean demo.csv -o x.csv --method notch", 2, "The methods are"),
+        ("clean demo.csv -o x.csv --main 50", 2, "--mains"),
+        ("clean demo.csv bare.npy", 2, "-o FOLDER"),
+        ("clean . -o .", 2, "never overwritten"),
+        ("analyze bare.npy --fs 54", 1, "cannot hold"),
+        ("analyze .", 1, "directory"),
+        ("demo --duration-s 1e9", 2, "shorter"),
+    ],
+)
+def test_a_refusal_is_one_message_and_writes_nothing(folder, arguments, status, words):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    run = dehum(*arguments.split())
+    assert (run.status, run.out) == (status, b"")
+    assert words in run.err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_help_offers_every_option_and_version_tells_it():
+    text = dehum("clean", "--help").out.decode()
+    assert all(f"--{name.replace('_', '-')}" in text for name in CleanRequest.fields())
+    assert dehum("--version").out.decode() == f"dehum {version('dehum')}\n"
