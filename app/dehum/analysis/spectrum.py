@@ -18,6 +18,10 @@ SEGMENT_S = 4.0
 MOST_SEGMENTS = 32
 """Averaging more would steady the floor by less than a decibel, and cost more than cleaning."""
 
+_LEAST_SEGMENTS = 10
+_COVERED_SHARE = 0.25
+"""Between the least and the most, the segments cover this much of the recording."""
+
 _MOST_ROWS = 1 << 20
 _LEAST_ROWS = 16
 _MOST_BINS = 1 << 14
@@ -49,7 +53,9 @@ class Spectra:
 
 def spectra(leads: Leads, workspace: Workspace) -> Spectra | None:
     """Estimate the spectrum of each of `leads`, or return None if they are too short for one."""
-    spans = leads.excerpts(min(math.ceil(SEGMENT_S * leads.fs), _MOST_ROWS), MOST_SEGMENTS)
+    wanted_rows = min(math.ceil(SEGMENT_S * leads.fs), _MOST_ROWS)
+    count = round(_COVERED_SHARE * leads.length / wanted_rows)
+    spans = leads.excerpts(wanted_rows, min(max(count, _LEAST_SEGMENTS), MOST_SEGMENTS))
     rows = spans[0][1] - spans[0][0] if spans else 0
     if rows < _LEAST_ROWS:
         return None
@@ -94,7 +100,7 @@ def periodograms(segments: Floats, size: int) -> tuple[Floats, Floats]:
     `segments` is segments x channels x rows, and is overwritten.
     """
     window = _window(segments.shape[2])
-    swings = np.fmax.reduce(segments, axis=2) - np.fmin.reduce(segments, axis=2)
+    swings = np.ptp(segments, axis=2)
     means = segments.mean(axis=2)
     shares = np.ones_like(means)
     for place in map(tuple, np.argwhere(~np.isfinite(means))):
@@ -102,10 +108,12 @@ def periodograms(segments: Floats, size: int) -> tuple[Floats, Floats]:
         shares[place] = window[valid] @ window[valid]
         means[place] = segments[place].sum(where=valid) / max(1, valid.sum())
         segments[place][~valid] = means[place]
+        swings[place] = np.ptp(segments[place])
     segments -= means[..., None]
     segments *= window
     bins = fft.rfft(segments, size, overwrite_x=True)[..., :_MOST_BINS]
-    power = bins.real**2 + bins.imag**2
+    power = np.abs(bins)
+    power *= power
     unusable = (shares < _LEAST_VALID_SHARE) | ~np.isfinite(power.sum(axis=2))
     power[unusable], shares[unusable], swings[unusable] = 0, 1, np.nan
     return np.einsum("scb,sc->cb", power, 1 / shares), swings
