@@ -18,8 +18,16 @@ const MAKERS = { clean: cleanView, design: designView, compare: compareView, liv
 const main = document.querySelector("main");
 const views = new Map();
 
-/** What the views share: the server's methods, the open recording's files and rate, and each other. */
-const bench = { methods: null, exports: null, files: null, reading: {}, fs: null, go };
+/** What the views share: the server's methods, the open recording's facts, and each other. */
+const bench = {
+  methods: null,
+  exports: null,
+  files: null,
+  reading: {},
+  fs: null,
+  mainsHz: null,
+  go,
+};
 
 /** Change to a view, and return it. */
 function go(name) {

@@ -112,3 +112,12 @@ export function spectraOf({ spectrum_before: before, spectrum_after: after, unit
   });
   return spectrumPlot([line("Before", "before", before), line("After", "after", after)], unit);
 }
+
+/** A line for each of the first few harmonics that were left alone. */
+export function skippedHarmonics(skipped) {
+  const words = skipped
+    .slice(0, 3)
+    .map(({ order, reason }) => `Harmonic ${order} was skipped: ${reason}.`);
+  if (skipped.length > 3) words.push(`${skipped.length - 3} more were skipped.`);
+  return words.map((text) => h("p.hint", text));
+}

@@ -1,7 +1,7 @@
 /** The printable report of a cleaning, with its paper at true scale. */
 
 import { nameOf } from "../controls/files.js";
-import { skippedHarmonics, Verdict } from "../controls/verdict.js";
+import { Verdict } from "../controls/verdict.js";
 import { card, fill, h } from "../core/dom.js";
 import { paletteOf } from "../core/theme.js";
 import { drawChart } from "../draw/chart.js";
@@ -9,7 +9,13 @@ import { legend } from "../draw/legend.js";
 import { AXIS_HEIGHT, drawPaper, PX_PER_MM, STANDARD_SPEED } from "../draw/paper.js";
 import { prepare } from "../draw/surface.js";
 import { arrange } from "../draw/viewer.js";
-import { channelTable, describeRecording, spectraOf, verdictOn } from "./findings.js";
+import {
+  channelTable,
+  describeRecording,
+  skippedHarmonics,
+  spectraOf,
+  verdictOn,
+} from "./findings.js";
 import { lanesOf, timelineOf } from "./traces.js";
 
 /** 180 mm fits both A4 and Letter; three dots to a pixel is 305 to an inch. */
@@ -32,7 +38,7 @@ function strip(title, side, preview, { chosen, viewer }) {
     chosen.map((index) => lanesOf(preview.channels[index], [[side]])),
     Infinity,
   );
-  const height = Math.max(140, 60 * columns[0].length) + AXIS_HEIGHT;
+  const height = Math.max(160, 100 * columns[0].length) + AXIS_HEIGHT;
   const settings = {
     columns,
     startS: viewer.startS,
@@ -61,13 +67,13 @@ export function preparePrintout({ files, preview }, traces, lead) {
       h("p", h("span.filename", nameOf(files)), ` · ${describeRecording(preview)}`),
     ),
     verdict.element,
-    strip("Before", "before", preview, traces),
-    strip("After", "after", preview, traces),
     card(
       `Spectrum of ${lead.name}`,
       legend(plot.series),
-      picture(220, (sheet) => drawChart(sheet, plot))[0],
+      picture(190, (sheet) => drawChart(sheet, plot))[0],
     ),
+    strip("Before", "before", preview, traces),
+    strip("After", "after", preview, traces),
     card(
       "Hum in each lead",
       channelTable(preview.report),

@@ -1,11 +1,11 @@
 /** What a cleaning shows: verdict, paper, spectrum, and the hum in each lead. */
 
 import { button } from "../controls/basic.js";
-import { skippedHarmonics, Verdict } from "../controls/verdict.js";
+import { Verdict } from "../controls/verdict.js";
 import { card, fill, h } from "../core/dom.js";
 import { clock, duration } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
-import { channelTable, spectraOf, verdictOn, worstChannel } from "./findings.js";
+import { channelTable, skippedHarmonics, spectraOf, verdictOn, worstChannel } from "./findings.js";
 import { clearPrintout, preparePrintout } from "./printout.js";
 import { Traces } from "./traces.js";
 
@@ -18,7 +18,7 @@ export class Results {
     this.parts = h("div.card");
     this.spectrum = new Chart("Spectrum");
     this.leads = h("div.stack");
-    const below = h("div.pair", this.spectrum.element, card("Hum in each lead", this.leads));
+    const below = h("div.pair.later", this.spectrum.element, card("Hum in each lead", this.leads));
     this.element = h(
       "div.stack",
       { hidden: true },

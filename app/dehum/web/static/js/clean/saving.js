@@ -37,7 +37,7 @@ export class Saving {
       this.notes,
     );
     this.curl = h(
-      "section.card",
+      "section.card.later",
       { "aria-label": "curl command" },
       h(
         "div.spread",

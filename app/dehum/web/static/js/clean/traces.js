@@ -2,6 +2,7 @@
 
 import { checkbox, choice, inline, setChoices, switcher } from "../controls/basic.js";
 import { h } from "../core/dom.js";
+import { allLeads } from "../core/words.js";
 import { Viewer } from "../draw/viewer.js";
 
 /** Leads on the paper at once. */
@@ -65,7 +66,7 @@ export class Traces {
       const label =
         signals.length > PAGE
           ? `Leads ${first + 1} to ${first + page.length}`
-          : `All ${page.length} leads`;
+          : allLeads(page.length);
       pages.push([page.join(), label]);
     }
     setChoices(this.leads, [

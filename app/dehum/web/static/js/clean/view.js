@@ -43,17 +43,17 @@ class CleanView {
     this.about = h("div");
     this.which = choice([], () => this.choose(this.which.value));
     this.whichField = field("Recording to show", this.which);
-    this.pickers = [
+    const pickers = [
       filePicker("Choose files", open),
       button("Try the sample", () => this.openSample()),
     ];
     this.rail = h(
-      "div.rail",
+      "div.rail.follows",
       card(
         "Recording",
         this.about,
         this.whichField,
-        h("div.actions", this.pickers),
+        h("div.actions", pickers),
         this.reading.element,
       ),
       this.saving.element,
@@ -71,7 +71,8 @@ class CleanView {
   }
 
   async open(files) {
-    this.recordings = await sortIntoRecordings(files);
+    const unread = this.results.result ? [] : (this.bench.files ?? []);
+    this.recordings = await sortIntoRecordings(files, unread);
     setChoices(
       this.which,
       this.recordings.map((recording, index) => [index, nameOf(recording)]),
@@ -97,7 +98,7 @@ class CleanView {
 
   /** Clear away the last recording, with everything that was said about it. */
   begin(files) {
-    Object.assign(this.bench, { files, fs: null, reading: {} });
+    Object.assign(this.bench, { files, reading: {}, fs: null, mainsHz: null });
     this.reading.reset();
     this.results.clear();
     this.method.forget("channels", "reference");
@@ -133,7 +134,11 @@ class CleanView {
       this.saving.show(result);
       this.saving.element.hidden = false;
       fill(this.about, h("p.filename", nameOf(files)), h("p.hint", shape));
-      Object.assign(this.bench, { reading, fs: Math.max(...preview.channels.map(({ fs }) => fs)) });
+      Object.assign(this.bench, {
+        reading,
+        mainsHz: preview.report.mains_hz,
+        fs: Math.max(...preview.channels.map(({ fs }) => fs)),
+      });
     };
     this.run("Cleaning", work, () => this.clean(startS));
   }
@@ -143,9 +148,12 @@ class CleanView {
     this.reading.withdraw();
     this.notice.hidden = true;
     this.results.element.classList.add("stale");
+    this.task.element.classList.toggle("alone", this.results.element.hidden);
+    this.task.element.classList.toggle("floating", !this.results.element.hidden);
     this.task.run(label, work, {
       onProblem: (problem) => this.refuse(problem, retry),
-      onCancel: () => this.stop("Cancelled", h("p", "Nothing was cleaned."), retry),
+      onCancel: () =>
+        this.stop("Cancelled", h("p", "Nothing was cleaned."), button("Try again", retry)),
     });
   }
 
@@ -153,7 +161,13 @@ class CleanView {
     this.withdrawResult();
     if (this.reading.ask(problem)) return;
     const place = fieldFor(this.method.element, problem);
-    if (!place) return this.stop("This recording could not be cleaned", problemBox(problem), retry);
+    if (!place) {
+      const fileAtFault = [400, 413, 415, 422].includes(problem.status);
+      const remedy = fileAtFault
+        ? filePicker("Add or change files", (files) => this.open(files))
+        : button("Try again", retry);
+      return this.stop("This recording could not be cleaned", problemBox(problem), remedy);
+    }
     this.stop("A setting needs changing", h("p", "The reason is beside it, under Settings."));
     showBeside(place, problem).focus();
   }
@@ -164,9 +178,9 @@ class CleanView {
     this.saving.element.hidden = true;
   }
 
-  stop(title, detail, retry) {
+  stop(title, ...details) {
     this.withdrawResult();
-    fill(this.notice, h("h2", title), detail, retry && button("Try again", retry));
+    fill(this.notice, h("h2", title), details);
     this.notice.hidden = false;
   }
 }

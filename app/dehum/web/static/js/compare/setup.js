@@ -8,6 +8,9 @@ import { card, fill, h } from "../core/dom.js";
 /** One needs coefficients, and the other does nothing. */
 const NOT_CONTESTANTS = ["sos", "none"];
 
+/** The default, and the notches and cancellers that people most often use in its place. */
+const FIRST_CHOICE = ["track", "allpass", "butterworth", "fir_kaiser", "lms", "pll"];
+
 const ADDING = [
   ["", "If the ECG has none"],
   ["always", "Always"],
@@ -71,11 +74,12 @@ export class Setup {
     );
   }
 
-  /** The first method of each family is ticked to begin with. */
   methodList(methods) {
-    const leads = (method) => method === methods.find(({ family }) => family === method.family);
     this.ticks = new Map(
-      methods.map((method) => [method.name, checkbox(method.title, null, leads(method))]),
+      methods.map((method) => [
+        method.name,
+        checkbox(method.title, null, FIRST_CHOICE.includes(method.name)),
+      ]),
     );
     const tickAll = (checked) => () => {
       for (const { input } of this.ticks.values()) input.checked = checked;

@@ -7,6 +7,7 @@ import { Reading } from "../controls/reading.js";
 import { Task } from "../controls/task.js";
 import { requestJson } from "../core/api.js";
 import { h } from "../core/dom.js";
+import { SAMPLE_NAME } from "../core/synthetic.js";
 import { Outcome } from "./outcome.js";
 import { Setup } from "./setup.js";
 
@@ -30,8 +31,8 @@ class CompareView {
     );
     const rail = h(
       "div.rail",
-      this.setup.cards,
       h("div.launch", button("Run comparison", run, { class: "primary" })),
+      this.setup.cards,
     );
     rail.addEventListener(
       "keydown",
@@ -47,10 +48,10 @@ class CompareView {
     this.element = h("div.bench", rail, this.stage);
   }
 
-  /** Follow the recording that is open in Clean. */
+  /** Follow the recording that is open in Clean. The sample is not followed: its truth is not kept. */
   enter() {
     const { files, reading } = this.bench;
-    if (!files || files === this.followed) return;
+    if (!files || files === this.followed || files[0].name === SAMPLE_NAME) return;
     this.followed = files;
     this.task.cancel();
     this.setup.setFiles(files, reading);

@@ -53,8 +53,15 @@ async function filesUnder(entries) {
 /**
  * Sort files into recordings, each a list of files. A WFDB header takes the files that it names,
  * those that they name, and any that share its stem; every other file stands alone.
+ * Files that complete the `unread` ones, as a .dat does its .hea, are joined to them.
  */
-export async function sortIntoRecordings(files) {
+export async function sortIntoRecordings(files, unread = []) {
+  const earlier = unread.filter(({ name }) => !files.some((file) => file.name === name));
+  const together = await sort([...earlier, ...files]);
+  return together.length === 1 ? together : sort(files);
+}
+
+async function sort(files) {
   const headers = files.filter(({ name }) => /\.hea$/i.test(name));
   const belonging = new Map();
   for (const header of headers) {

@@ -19,12 +19,3 @@ export class Verdict {
     this.element.append(readouts(figures), warningList(warnings) || "");
   }
 }
-
-/** A line for each of the first few harmonics that were left alone. */
-export function skippedHarmonics(skipped) {
-  const words = skipped
-    .slice(0, 3)
-    .map(({ order, reason }) => `Harmonic ${order} was skipped: ${reason}`);
-  if (skipped.length > 3) words.push(`${skipped.length - 3} more were skipped.`);
-  return words.map((text) => h("p.hint", text));
-}

@@ -76,7 +76,10 @@ export function warningList(warnings) {
   return items.length > 0 && h("ul.warnings", { "aria-label": "Warnings" }, items);
 }
 
-/** The server's sentences, with `names` set as code. */
+/** The server's sentences, with `names` set as code and microvolts as on the rest of the page. */
 export function prose(text) {
-  return text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
+  return text
+    .replace(/(?<=\d) uV\b/g, "\u00a0µV")
+    .split("`")
+    .map((part, index) => (index % 2 ? h("code", part) : part));
 }

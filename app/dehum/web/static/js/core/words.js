@@ -39,6 +39,7 @@ export function amplitude(value, unit) {
   const scale = microvoltsPer(unit);
   if (!scale) return quantity(value, unit || "units");
   const microvolts = value * scale;
+  if (microvolts < 0.05) return "< 0.1 µV";
   if (microvolts >= 1000) return quantity(microvolts / 1000, "mV");
   return `${microvolts.toFixed(microvolts < 9.95 ? 1 : 0)} µV`;
 }
@@ -69,6 +70,10 @@ export function bytes(count) {
 
 export function counted(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function allLeads(count) {
+  return count === 2 ? "Both leads" : `All ${count} leads`;
 }
 
 const UNITS = { hz: "Hz", db: "dB", s: "s", uv: "µV", mv: "mV", f: "F", ohm: "Ω", bpm: "bpm" };

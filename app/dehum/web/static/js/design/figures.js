@@ -1,14 +1,14 @@
 /** A design's figures, notches and coefficients, as text. */
 
 import { copyButton } from "../controls/basic.js";
-import { skippedHarmonics } from "../controls/verdict.js";
+
 import { card, h, readouts, table } from "../core/dom.js";
 import { counted, duration, figure, NOTHING, quantity } from "../core/words.js";
 
 /** Deeper than this is a true null, whose exact figure is only rounding. */
 const NULL_DB = 120;
 
-const depth = (decibels) => (decibels >= NULL_DB ? "null" : quantity(decibels, "dB"));
+const depth = (decibels) => (decibels >= NULL_DB ? `> ${NULL_DB} dB` : quantity(decibels, "dB"));
 const edges = (pair) => pair.map((edge) => edge?.toFixed(2) ?? NOTHING).join(" to ");
 
 /** What a Verdict shows for a design. */
@@ -30,7 +30,7 @@ export function verdictOn(design, title) {
   };
 }
 
-function notchCard({ notches, skipped }) {
+function notchCard({ notches }) {
   const offsets = (notches[0]?.off_mains ?? []).map(
     ({ mains_offset_hz: offset }) => `Mains ${offset} Hz off`,
   );
@@ -43,9 +43,7 @@ function notchCard({ notches, skipped }) {
     ...notch.off_mains.map(({ rejection_db: rejection }) => depth(rejection)),
   ]);
   const headings = ["Notch", "Harmonic", "Depth", "−3 dB edges (Hz)", "Width", ...offsets];
-  return (
-    rows.length > 0 && card("Notches", table("Notches", headings, rows), skippedHarmonics(skipped))
-  );
+  return rows.length > 0 && card("Notches", table("Notches", headings, rows));
 }
 
 function analogCard({ numerator, denominator, q, edges_hz: pair, time_constant_s: tau, rc }) {

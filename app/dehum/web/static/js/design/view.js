@@ -13,14 +13,14 @@ import { Plots } from "./plots.js";
 /** Long enough to type a number without asking for each of its digits. */
 const TYPING_PAUSE_MS = 250;
 
-const FIRST = { fs: 500, mains: 50 };
+const FIRST = { fs: 500, mains: 50, harmonics: "1,3" };
 
 export const designView = (bench) => new DesignView(bench);
 
 class DesignView {
   constructor(bench) {
     this.bench = bench;
-    this.task = new Task("div.card.task.patient");
+    this.task = new Task("div.card.task.patient.floating");
     this.exporting = new Task("div.task.patient");
     this.rate = h("input", { type: "text", inputmode: "decimal" });
     this.method = new MethodPicker(bench.methods, {
@@ -52,13 +52,14 @@ class DesignView {
     );
     this.element = h(
       "div.bench",
-      h("div.rail", card("Filter", this.form), this.takeAway()),
+      h("div.rail.follows", card("Filter", this.form), this.takeAway()),
       h("div.stage", this.task.element, this.adaptive, this.results),
     );
     this.rate.value = bench.fs ?? FIRST.fs;
     this.method.set({
       method: bench.methods.find(({ designable }) => designable).name,
-      mains: FIRST.mains,
+      mains: bench.mainsHz ? Math.round(bench.mainsHz * 100) / 100 : FIRST.mains,
+      harmonics: bench.fs ? "" : FIRST.harmonics,
     });
   }
 
@@ -70,14 +71,16 @@ class DesignView {
       button("Download", () => this.download()),
       this.exporting.element,
     );
-    return card(
-      "Take it away",
+    const element = card(
+      "Use and export",
       button("Use on my recording", () => this.bench.go("clean").useMethod(this.method.options), {
         class: "primary",
       }),
       copyButton("Copy link", () => this.link.href),
       this.exports,
     );
+    element.classList.add("later");
+    return element;
   }
 
   /** The address holds the design, so a link or a reload restores it. */

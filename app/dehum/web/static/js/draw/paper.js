@@ -31,11 +31,16 @@ function columnWidth(width, columns) {
   return columns === 1 ? width : Math.floor(width / columns / SQUARE) * SQUARE;
 }
 
+/** How many pixels tall a lane's signal is at the standard gain; 0 if its unit is not known. */
+export function standardHeight({ unit, swing }) {
+  return (swing * microvoltsPer(unit) * STANDARD_GAIN * PX_PER_MM) / 1000 || 0;
+}
+
 /** Millimetres to one of the lane's units. `gain` is in mm/mV, or "standard", or "fit". */
 function millimetresPerUnit({ unit, swing }, gain, laneHeight) {
   const millivolts = microvoltsPer(unit) / 1000;
   if (millivolts && Number(gain)) return gain * millivolts;
-  const tall = swing * millivolts * STANDARD_GAIN;
+  const tall = standardHeight({ unit, swing }) / PX_PER_MM;
   const readable = !swing || (tall >= READABLE_MM[0] && tall <= READABLE_MM[1]);
   if (millivolts && gain === "standard" && readable) return STANDARD_GAIN * millivolts;
   const fitted = 1 / roundUp((swing || 1) / ((0.9 * laneHeight) / PX_PER_MM));
@@ -131,7 +136,7 @@ function drawLane(sheet, lane, view) {
     if (view.marksGaps) for (const gap of gaps.at(-1)) drawGap(sheet, gap, view);
   });
   const pulse = drawPulse(sheet, lane.unit, view);
-  let at = x - MARGIN + 8;
+  let at = x + 2;
   const label = (text, style) => {
     if (text) at += 8 + write(sheet, text, at, top + 13, { halo: "paper", ...style });
   };
@@ -141,7 +146,14 @@ function drawLane(sheet, lane, view) {
     weight: 700,
   });
   label(lane.note, { size: 12 });
-  if (pulse) write(sheet, pulse, x - MARGIN + 6, baseline + 11, { halo: "paper", size: 10 });
+  const lines = pulse.join(" ").length > 5 ? pulse : [pulse.join(" ")];
+  lines.forEach((line, row) => {
+    write(sheet, line, x - 18, baseline + 10 + 11 * row, {
+      halo: "paper",
+      size: 10,
+      align: "center",
+    });
+  });
 }
 
 function drawGap(sheet, [left, right], { top, laneHeight }) {
@@ -151,7 +163,7 @@ function drawGap(sheet, [left, right], { top, laneHeight }) {
     write(sheet, "no signal", (left + right) / 2, top + laneHeight / 2, { align: "center" });
 }
 
-/** Draw a pulse about 10 mm tall and 5 mm wide, and return its size in words. */
+/** Draw a pulse about 10 mm tall and 5 mm wide, and return its size and unit. */
 function drawPulse(sheet, unit, { x, baseline, scale }) {
   const millivolts = microvoltsPer(unit) / 1000;
   const size = millivolts
@@ -169,8 +181,8 @@ function drawPulse(sheet, unit, { x, baseline, scale }) {
   ];
   stroke(sheet, corners, "muted", { width: 1.25 });
   return millivolts
-    ? `${figure(size * millivolts)} mV`
-    : `${figure(size)} ${unit.slice(0, 8) || "units"}`;
+    ? [figure(size * millivolts), "mV"]
+    : [figure(size), unit.slice(0, 6) || "units"];
 }
 
 /** Stretches are drawn end to end; the labels give true time, and a dashed line marks each jump. */

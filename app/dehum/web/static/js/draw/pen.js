@@ -59,6 +59,11 @@ function fillEnvelope({ context, density }, trace, { x, width, startS, pxPerS, t
       least = Math.min(least, (low[column] + high[other]) / 2);
       most = Math.max(most, (high[column] + low[other]) / 2);
     }
+    // Hum at two pixels to a cycle would beat against the pixels, so one-pixel notches are closed.
+    if (low[column - 1] <= high[column - 1] && low[column + 1] <= high[column + 1]) {
+      least = Math.min(least, Math.max(low[column - 1], low[column + 1]));
+      most = Math.max(most, Math.min(high[column - 1], high[column + 1]));
+    }
     const top = toY(most);
     context.fillRect(
       at - (LINE_WIDTH - step) / 2,

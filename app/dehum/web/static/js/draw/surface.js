@@ -3,7 +3,7 @@
 import { h } from "../core/dom.js";
 import { onThemeChange, paletteOf } from "../core/theme.js";
 
-export const FONT = 'system-ui, "Segoe UI", "Liberation Sans", sans-serif';
+const FONT = getComputedStyle(document.body).fontFamily;
 
 /** More device pixels than this to a CSS pixel cost frames and show nothing more. */
 const MAX_DENSITY = 2;

@@ -5,7 +5,14 @@ import { fill, h } from "../core/dom.js";
 import { clock } from "../core/words.js";
 import { onGestures } from "./gestures.js";
 import { legend } from "./legend.js";
-import { AXIS_HEIGHT, drawPaper, PX_PER_MM, STANDARD_SPEED, traceWidth } from "./paper.js";
+import {
+  AXIS_HEIGHT,
+  drawPaper,
+  PX_PER_MM,
+  STANDARD_SPEED,
+  standardHeight,
+  traceWidth,
+} from "./paper.js";
 import { drawTrace } from "./pen.js";
 import { clamp } from "./scales.js";
 import { Surface } from "./surface.js";
@@ -21,9 +28,10 @@ export const GAINS = [
   ...[2.5, 5, 10, 20, 40, 100].map((gain) => [gain, `${gain} mm/mV`]),
 ];
 
-/** A few lanes share this height; many get the least each. */
-const PAPER_HEIGHT = 440;
-const LEAST_LANE_HEIGHT = 80;
+/** A few lanes share the paper's height. More get what their signals need, and many the least. */
+const PAPER_HEIGHT = 420;
+const LANE_HEIGHT = { least: 80, usual: 100, most: 180, alone: 280 };
+const MANY_LANES = 7;
 
 /** More than six leads go in two columns, where each can still show a few beats. */
 const TWO_COLUMNS = { leads: 7, width: 800 };
@@ -35,6 +43,20 @@ export function arrange(leads, width) {
   if (leads.length < TWO_COLUMNS.leads || width < TWO_COLUMNS.width) return [leads.flat()];
   const half = Math.ceil(leads.length / 2);
   return [leads.slice(0, half).flat(), leads.slice(half).flat()];
+}
+
+function paperHeight(columns, width) {
+  const { least, usual, most, alone } = LANE_HEIGHT;
+  const rows = columns[0].length;
+  const needed =
+    columns.length > 1
+      ? usual
+      : clamp(1.3 * Math.max(...columns[0].map(standardHeight)), usual, most);
+  const shared = Math.min(PAPER_HEIGHT, alone * rows, 0.9 * width);
+  return (
+    Math.round(Math.max(shared, rows * (rows < MANY_LANES ? needed : least)) / 20) * 20 +
+    AXIS_HEIGHT
+  );
 }
 
 export class Viewer {
@@ -139,9 +161,7 @@ export class Viewer {
   draw(sheet) {
     if (!this.leads.length) return;
     const columns = arrange(this.leads, sheet.width);
-    const rows = columns[0].length;
-    const shared = Math.min(PAPER_HEIGHT, 280 * rows, 0.9 * sheet.width);
-    const height = Math.max(Math.round(shared / 20) * 20, rows * LEAST_LANE_HEIGHT) + AXIS_HEIGHT;
+    const height = paperHeight(columns, sheet.width);
     if (height !== sheet.height) {
       this.paper.element.style.height = `${height}px`;
       this.redraw();
@@ -169,7 +189,9 @@ export class Viewer {
   drawOverview(sheet) {
     if (!this.leads.length) return;
     const { context, width, height } = sheet;
-    const { trace } = this.leads[0][0].layers.at(-1);
+    const { trace } = this.leads[0]
+      .flatMap((lane) => lane.layers)
+      .find(({ colour }) => colour === "after");
     const pxPerS = width / this.seconds;
     const { low, high } = trace.envelope(0, trace.seconds, 1);
     const toY = (value) =>

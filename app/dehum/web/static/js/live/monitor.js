@@ -2,6 +2,7 @@
 
 import { choice, inline, setChoices } from "../controls/basic.js";
 import { h } from "../core/dom.js";
+import { allLeads } from "../core/words.js";
 import { legend } from "../draw/legend.js";
 import { drawPaper, PX_PER_MM, STANDARD_SPEED, traceWidth } from "../draw/paper.js";
 import { Surface } from "../draw/surface.js";
@@ -54,7 +55,7 @@ export class Monitor {
     });
     this.rings = this.names.map(() => SIDES.map(() => new Float32Array(Math.ceil(KEPT_S * fs))));
     const each = this.names.map((name, index) => [index, name || "–"]);
-    setChoices(this.lead, each.length > 1 ? [...each, ["all", `All ${each.length} leads`]] : each);
+    setChoices(this.lead, each.length > 1 ? [...each, ["all", allLeads(each.length)]] : each);
     this.lead.disabled = each.length < 2;
     this.paper.redraw();
   }

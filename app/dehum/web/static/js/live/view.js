@@ -40,6 +40,7 @@ class LiveView {
     );
     this.method.element.addEventListener("change", () => this.session && start());
     this.settings = card("Settings", this.method.element);
+    this.settings.classList.add("later");
     this.toggle = h("button.primary", { type: "submit" }, "Start");
     this.source = card(
       "Source",
@@ -57,7 +58,7 @@ class LiveView {
       card("Watch from another screen", this.sharing),
     );
     this.element = h(
-      "div.bench.live",
+      "div.bench",
       h("div.rail", this.source, this.settings),
       h(
         "div.stage",
@@ -177,7 +178,7 @@ class LiveView {
     this.verdict.show({
       tone: warnings.length ? "caution" : locked ? "good" : "idle",
       title: locked ? "Locked on the hum" : "Listening for hum",
-      detail: locked ? "It is being removed as it comes." : "None has been found to remove.",
+      detail: locked ? "It is being removed as it comes." : "Nothing is being removed yet.",
       figures: [
         ["Mains", hertz(mains)],
         ["Hum coming in", amplitude(most, unit)],
