@@ -79,4 +79,4 @@ def _offsets_for_exact_nulls(targets: Targets) -> Floats:
     """Slide each default band until its null is on the harmonic; near Nyquist that matters."""
     half = np.pi * notch_widths(targets, None) / targets.fs
     slide = np.arccos(np.cos(targets.angles) * np.cos(half)) - targets.angles
-    return np.column_stack([slide - half, slide + half]) * targets.fs / (2 * np.pi)
+    return np.asarray(np.column_stack([slide - half, slide + half]) * targets.fs / (2 * np.pi))

@@ -21,6 +21,9 @@ _ECG_BAND_HZ = (0.5, 40.0)
 _ECG_BAND_DB = 0.5
 """About 5 %, the error in amplitude that is usually allowed of an electrocardiograph."""
 
+_DC_ERROR = 1e-3
+"""This much of a 300 mV electrode offset is as large as a T wave."""
+
 
 def cautions(design: Design) -> list[str]:
     if not design.stable:
@@ -64,6 +67,8 @@ def _distortion(design: Design) -> Iterator[str]:
             f"The gain is {levels[worst]:+.1f} dB at {hz[worst]:.3g} Hz, inside the ECG's own "
             "band, so the heartbeat will change shape."
         )
+    elif abs((dc := design.gain(0).real) - 1) > _DC_ERROR:
+        yield f"The gain at DC is {dc:.4g}, so an electrode offset does not come through unchanged."
 
 
 def _slow(design: Design) -> Iterator[str]:

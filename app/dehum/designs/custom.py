@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from dehum.designs.coefficients import Sections, Taps
 from dehum.designs.design import Design
 from dehum.designs.harmonics import choose_targets
-from dehum.designs.saved import SavedDesign, Sections, Taps, open_saved
+from dehum.designs.saved import SavedDesign, open_saved
 from dehum.designs.specification import Specification, afford_order
 from dehum.errors import DesignError
 from dehum.limits import Limits

@@ -11,7 +11,7 @@ from dehum.designs.analog import Analog
 from dehum.designs.analog_description import describe_analog
 from dehum.designs.catalogue import parse_specification
 from dehum.designs.design import Design
-from dehum.designs.heartbeat import effect_on_heartbeat
+from dehum.designs.heartbeat import Effect, effect_on_heartbeat
 from dehum.designs.notches import Shape, measure_shape, passband_ripple_db, survey
 from dehum.designs.quantize import PRECISIONS, Precision, quantize
 from dehum.designs.saved import saved_fields
@@ -24,8 +24,8 @@ from dehum.recording import Floats
 _MAINS_OFFSETS_HZ = (0.1, 0.5)
 """How far off a large grid is on an ordinary day, and a small one on a bad day."""
 
-_RINGING_UV = 25.0
-"""A quarter of a millimetre on ECG paper, where ringing begins to show."""
+_RINGING_UV, _QRS_ERROR_UV = 25.0, 100.0
+"""What shows on ECG paper: a quarter of a millimetre on the flat, and a millimetre on a slope."""
 
 _LONG_DELAY_S = 0.1
 """The delay that a live stream allows by default."""
@@ -68,9 +68,10 @@ def _analyse(design: Design, points: int) -> Description:
     hz = curves.frequency_grid(design.fs / 2, aimed, shape.null_hz, shape.reach_hz, points)
     poles, zeros = curves.poles_and_zeros(design)
     impulse, step = curves.time_responses(design)
-    beat, ringing, ringing_zero = effect_on_heartbeat(design) if design.stable else (None,) * 3
+    effect = effect_on_heartbeat(design)
     return Description(
         **saved_fields(design),
+        **vars(effect),
         stable=design.stable,
         order=design.order,
         pole_radius=design.pole_radius,
@@ -80,17 +81,14 @@ def _analyse(design: Design, points: int) -> Description:
         passband_ripple_db=passband_ripple_db(design, shape),
         peak_gain_db=survey(design)[1].max(),
         dc_gain_db=float(design.gain_db(0)),
-        ringing_uv=ringing,
-        ringing_zero_phase_uv=ringing_zero,
         notches=list(_notches(design, shape)),
         skipped=[SkippedHarmonic(order=k, reason=why) for k, why in design.skipped.items()],
-        warnings=[*design.warnings, *_remarks(design, shape, ringing)],
+        warnings=[*design.warnings, *_remarks(design, shape, effect)],
         response=curves.frequency_response(design, hz),
         poles=poles,
         zeros=zeros,
         impulse_response=impulse,
         step_response=step,
-        heartbeat=beat,
         quantized={precision: _quantized(design, precision, hz) for precision in PRECISIONS},
     )
 
@@ -127,12 +125,12 @@ def _quantized(design: Design, precision: Precision, hz: Floats) -> Quantized:
     )
 
 
-def _remarks(design: Design, shape: Shape, ringing_uv: float | None) -> Iterator[str]:
+def _remarks(design: Design, shape: Shape, effect: Effect) -> Iterator[str]:
     """Warn of what matters to someone who builds the filter, but not in a cleaning's report."""
-    if ringing_uv is not None and ringing_uv > _RINGING_UV:
+    if (effect.ringing_uv or 0) > _RINGING_UV or (effect.qrs_error_uv or 0) > _QRS_ERROR_UV:
         yield (
-            f"A sharp 1 mV QRS is followed by {ringing_uv:.3g} uV of ringing. A narrower notch "
-            "rings less, and method=track does not ring."
+            f"One pass changes a sharp 1 mV QRS by up to {effect.qrs_error_uv:.0f} uV, and leaves "
+            f"{effect.ringing_uv:.0f} uV of ringing beside it. A narrower notch does less harm."
         )
     if design.delay_samples > _LONG_DELAY_S * design.fs:
         yield (

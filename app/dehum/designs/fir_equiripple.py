@@ -50,7 +50,7 @@ class FirEquiripple(Specification):
     edges_hz: Frequencies | None = Field(
         None,
         description="Four edges for each band: pass, stop, stop, pass. The default stops 1 % of "
-        "the mains on either side of each harmonic.",
+        "the mains on either side of each harmonic, with gain 1 at DC.",
     )
     ripple_db: Annotated[tuple[Ripple, ...], Field(min_length=1, max_length=2), COMMAS] = Field(
         (0.1, 0.1), description="Peak-to-peak ripple below and above the first notch, or of both."
@@ -78,7 +78,8 @@ class FirEquiripple(Specification):
         passbands = mask.angles[mask.gains == 1] * fs / (2 * np.pi)
         return replace(
             bands.outline,
-            taps=taps,
+            # Stated edges get the classic design, whose ripples are centred on 1.
+            taps=taps if self.edges_hz else taps / taps.sum(),
             passbands_hz=tuple((low, high) for low, high in passbands.tolist()),
             warnings=(*bands.outline.warnings, *notes, *self._shortfall(mask, taps)),
         )
@@ -95,10 +96,12 @@ class FirEquiripple(Specification):
         # A band whose upper slope does not fit below Nyquist stops everything from there on.
         edges = edges_hz.ravel() if edges_hz[-1, -1] < fs / 2 else edges_hz.ravel()[:-2]
         angles = np.concatenate([[0], 2 * np.pi * edges / fs, [np.pi]]).reshape(-1, 2)
-        gains = 1.0 - np.arange(len(angles)) % 2
+        gains = np.resize(np.array([1.0, 0.0]), len(angles))
         ratios = 10 ** (np.array(self.ripple_db) / 20)
         ripples = (ratios - 1) / (ratios + 1)
-        tolerances = np.where(gains == 1, ripples[-1], 10 ** (-self.attenuation_db / 20))
+        # Scaling to gain 1 at DC may lift the stop bands by as much as the first ripple.
+        stopped = 10 ** (-self.attenuation_db / 20) * (1 if self.edges_hz else 1 - ripples[0])
+        tolerances = np.where(gains == 1, ripples[-1], stopped)
         tolerances[0] = ripples[0]
         return Mask(angles, gains, tolerances)
 

@@ -14,6 +14,10 @@ from dehum.recording import Floats
 _NYQUIST_MARGIN_HZ = 0.05
 """The mains wanders by this much, so a harmonic any closer to Nyquist counts as being at it."""
 
+_ROOM_HZ = 1.0
+"""`all` and `odd` skip a harmonic this near Nyquist. Its notch would merge with its own mirror
+image and take minutes to settle, and a measured 49.99 Hz puts one there at most usual rates."""
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -96,14 +100,18 @@ def choose_targets(fs: float, mains_hz: float, harmonics: Harmonics, highest: in
             option="harmonics",
         )
     beyond = [order for order in targets.asked if order > usable]
-    return targets.without(beyond, f"is at or above the Nyquist frequency, {nyquist:g} Hz")
+    targets = targets.without(beyond, f"is at or above the Nyquist frequency, {nyquist:g} Hz")
+    if not isinstance(harmonics, str):
+        return targets
+    cramped = [order for order in targets.orders[1:] if order * mains_hz > nyquist - _ROOM_HZ]
+    return targets.without(cramped, f"is too near the Nyquist frequency, {nyquist:g} Hz")
 
 
 def _series(fs: float, mains_hz: float, step: int, highest: int) -> Targets:
     """Take in a harmonic that sits at Nyquist, so that the caller hears that it is skipped."""
-    last = math.floor((fs / 2 + _NYQUIST_MARGIN_HZ) / mains_hz)
+    last = math.floor((fs / 2 + _ROOM_HZ) / mains_hz)
     orders = tuple(range(1, min(last, highest) + 1, step))
-    if orders[-1] + step > last:
+    if (orders[-1] + step) * mains_hz > fs / 2 - _ROOM_HZ:
         return Targets(fs, mains_hz, orders)
     note = (
         f"The notches stop at harmonic {orders[-1]} ({orders[-1] * mains_hz:g} Hz), to keep the "

@@ -1,6 +1,7 @@
 """What a design does to a heartbeat that has no hum on it."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from dehum.recording import Floats
 _QRS = ((-0.02, 0.006, -0.1), (0.0, 0.006, 1.0), (0.02, 0.006, -0.25))
 _P_AND_T = ((-0.17, 0.022, 0.12), (0.26, 0.045, 0.28))
 
-_QRS_REACH_S = 0.05
-"""The QRS is over, to within a nanovolt, this far from its peak."""
+_QRS_REACH_S = 0.04
+"""The QRS is over, to within a microvolt, this far from its peak."""
 
 _SHOWN_S = (-0.35, 0.65)
 
@@ -24,8 +25,20 @@ _PERIOD_S = 16
 """The beat is filtered by FFT with this much quiet round it, for its ringing to die away in."""
 
 
-def effect_on_heartbeat(design: Design) -> tuple[Heartbeat, float, float]:
-    """Return the traces, and the ringing in microvolts: causal, then with zero phase."""
+@dataclass(frozen=True)
+class Effect:
+    """The beat's traces and the errors in it, under their names in a description."""
+
+    heartbeat: Heartbeat | None = None
+    ringing_uv: float | None = None
+    ringing_zero_phase_uv: float | None = None
+    qrs_error_uv: float | None = None
+    qrs_error_zero_phase_uv: float | None = None
+
+
+def effect_on_heartbeat(design: Design) -> Effect:
+    if not design.stable:
+        return Effect()
     rate = design.fs / math.ceil(design.fs / _TOP_RATE_HZ)
     half = math.ceil(_PERIOD_S * rate / 2)
     time_s = np.arange(-half, half) / rate
@@ -47,8 +60,9 @@ def effect_on_heartbeat(design: Design) -> tuple[Heartbeat, float, float]:
         zero_phase_mv=_rounded(zero_phase[1, shown]),
     )
     outside = np.abs(time_s) >= _QRS_REACH_S
-    ringing = np.nan_to_num(1e3 * np.abs([causal[0, outside], zero_phase[0, outside]]).max(axis=1))
-    return traces, float(ringing[0]), float(ringing[1])
+    errors_uv = np.nan_to_num(1e3 * np.abs(np.stack([causal[0], zero_phase[0]]) - qrs))
+    ringing, within = (errors_uv[:, part].max(axis=1).tolist() for part in (outside, ~outside))
+    return Effect(traces, *ringing, *within)
 
 
 def _waves(waves: tuple[tuple[float, float, float], ...], time_s: Floats) -> Floats:

@@ -33,7 +33,7 @@ def estimate_order(mask: Mask) -> int:
     """Kaiser's rule for equiripple filters, at the transition that asks the most."""
     decibels = -10 * np.log10(mask.tolerances[:-1] * mask.tolerances[1:])
     widths = (mask.angles[1:, 0] - mask.angles[:-1, 1]) / (2 * np.pi)
-    return 2 * math.ceil((np.maximum(decibels - 13, 3) / (14.6 * widths)).max() / 2)
+    return 2 * math.ceil(float((np.maximum(decibels - 13, 3) / (14.6 * widths)).max()) / 2)
 
 
 def rate_divisor(mask: Mask, order: int | None) -> int:

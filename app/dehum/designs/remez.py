@@ -2,7 +2,9 @@
 
 scipy's `remez` starts from evenly spread points, which can leave a narrow stop band with none, and
 so fails at scattered orders; a search for the least order cannot live with that. This one starts
-from the peaks of the least-squares error, and solves each step as a plain linear system.
+from the peaks of a least-squares design, reweighted towards equal ripples (Lawson's idea), and
+solves each step as a plain linear system. With many bands the exchange may still diverge, and the
+reweighted design, a few percent from the best, then stands.
 """
 
 from collections.abc import Iterator
@@ -95,7 +97,7 @@ class _Grid:
 
     @cached_property
     def _extra_cosines(self) -> Floats:
-        return np.cos(np.outer(np.arange(self._order + 1), self._extra))
+        return np.asarray(np.cos(np.outer(np.arange(self._order + 1), self._extra)))
 
 
 def worst_error(mask: Mask, taps: Floats) -> float:

@@ -1,6 +1,6 @@
 """The shape of a request for a design, for whatever shows its options: OpenAPI, or flags."""
 
-from typing import Any, Literal, Union
+from typing import Any, Literal, Union, cast
 
 from pydantic import TypeAdapter, create_model
 
@@ -43,7 +43,5 @@ def _request_model(specification: type[Specification]) -> type[Specification]:
     if specification is Custom:  # a saved design brings its own rate
         fields["fs"] = (Rate | None, None)
     bases: Any = (Drawing, specification, Sampling)
-    model: type[Specification] = create_model(
-        f"{specification.__name__}Request", __base__=bases, __doc__=specification.__doc__, **fields
-    )
-    return model
+    title, about = f"{specification.__name__}Request", specification.__doc__
+    return cast(type[Specification], create_model(title, __base__=bases, __doc__=about, **fields))

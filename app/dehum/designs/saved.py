@@ -1,93 +1,23 @@
-"""Coefficients as callers write them, and the saved design that holds them."""
+"""The saved design: a versioned JSON form that can be handed back to clean with."""
 
 import json
-import re
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    JsonValue,
     ValidationError,
     model_validator,
 )
 
+from dehum.designs.coefficients import Sections, Taps
 from dehum.designs.design import Design
-from dehum.designs.specification import MAX_SECTIONS
 from dehum.options import Rate
 
 FORMAT_VERSION = 1
 
-SOS_HEADER, TAPS_HEADER = "b0,b1,b2,a0,a1,a2", "tap"
-"""The first line of the CSV export, which may be handed back with it."""
-
-_LARGEST = 1e100
-"""No filter has a coefficient this large, and the products of larger ones overflow."""
-
-
-def _numbers(value: Any) -> Any:
-    """Take an array, JSON text, or numbers as MATLAB or a CSV file has them."""
-    if not isinstance(value, str):
-        return value.tolist() if hasattr(value, "tolist") else value
-    try:
-        return json.loads(value)
-    except (ValueError, RecursionError):
-        pass
-    value = value.removeprefix(SOS_HEADER).removeprefix(TAPS_HEADER)
-    # A query string turns the plus in 1e+05 into a space.
-    words = re.findall(r"[^\s,;\[\]]+", re.sub(r"(?<=\d)([eE]) (?=\d)", r"\1+", value))
-    try:
-        return [float(word) for word in words]
-    except ValueError:
-        raise ValueError("it should hold only numbers, as a JSON array or with commas") from None
-
-
-def _as_rows(value: Any) -> Any:
-    rows = _numbers(value)
-    if not isinstance(rows, list | tuple):
-        return rows
-    if all(isinstance(row, int | float) for row in rows):
-        rows = [rows[start : start + 6] for start in range(0, len(rows), 6)]
-    for number, row in enumerate(rows):
-        if not hasattr(row, "__len__") or len(row) != 6:
-            raise ValueError(f"section {number} should be six numbers: b0, b1, b2, a0, a1, a2")
-    return rows
-
-
-def _as_taps(value: Any) -> Any:
-    taps = _numbers(value)
-    return [taps] if isinstance(taps, int | float) else taps
-
-
-def _check_rows(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
-    for number, row in enumerate(rows):
-        if abs(row[3]) * _LARGEST <= max(map(abs, row)) or not any(row[:3]):
-            raise ValueError(f"in section {number}, neither a0 nor all of b0, b1, b2 may be zero")
-    return rows
-
-
-def _check_taps(taps: tuple[float, ...]) -> tuple[float, ...]:
-    if not any(taps):
-        raise ValueError("they are all zero, which would erase the signal")
-    return taps
-
-
-Coefficient = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
-Sections = Annotated[
-    tuple[Annotated[tuple[Coefficient, ...], Field(min_length=6, max_length=6)], ...],
-    Field(min_length=1, max_length=2 * MAX_SECTIONS),
-    BeforeValidator(_as_rows),
-    AfterValidator(_check_rows),
-]
-Taps = Annotated[
-    tuple[Coefficient, ...],
-    Field(min_length=1),
-    BeforeValidator(_as_taps),
-    AfterValidator(_check_taps),
-]
+Parameter = int | float | str | list[int | float] | None
 
 
 class SavedDesign(BaseModel):
@@ -99,7 +29,7 @@ class SavedDesign(BaseModel):
     format: Literal["dehum-design"] = "dehum-design"
     version: Literal[1] = Field(1, description="Version of this format.")
     method: str = Field("sos", max_length=64, description="The method that made it.")
-    parameters: dict[str, JsonValue] = Field({}, description="What that method was given.")
+    parameters: dict[str, Parameter] = Field({}, description="What that method was given.")
     fs: Rate = Field(description="The only sampling rate at which it may be used, in Hz.")
     mains_hz: Annotated[float, Field(gt=0, le=1e7)] | None = None
     harmonics: tuple[Annotated[int, Field(ge=1)], ...] = Field(

@@ -124,6 +124,8 @@ class Description(SavedDesign):
     dc_gain_db: float
     ringing_uv: float | None = Field(description="The largest error outside a sharp 1 mV QRS.")
     ringing_zero_phase_uv: float | None
+    qrs_error_uv: float | None = Field(description="The largest error inside that QRS.")
+    qrs_error_zero_phase_uv: float | None
     notches: list[Notch]
     skipped: list[SkippedHarmonic]
     warnings: list[str]

@@ -95,7 +95,9 @@ def _centred(quadratics: Floats, angles: Floats) -> Complexes:
 def _phase_slope(quadratics: Floats, angles: Floats) -> Floats:
     c0, c1, c2 = quadratics.T[:, :, None]
     power = np.abs(_centred(quadratics, angles)) ** 2
-    slope = (c0 - c2) * (c0 + c2 + c1 * np.cos(angles))
+    # Roots that only rounding has taken off the unit circle would give a huge spike at the null.
+    offset = np.where(np.abs(c0 - c2) > _SYMMETRY_TOLERANCE * np.abs(c0), c0 - c2, 0)
+    slope = offset * (c0 + c2 + c1 * np.cos(angles))
     return np.asarray(np.divide(slope, power, out=np.zeros_like(power), where=power > 1e-100))
 
 

@@ -21,6 +21,7 @@ from dehum.limits import Limits
 from dehum.options import Options
 
 DEFAULT_NAME = "notch"
+NAME_PATTERN = r"^[A-Za-z][A-Za-z0-9_]{0,39}$"
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class ExportOptions(Options):
     )
     name: str = Field(
         DEFAULT_NAME,
-        pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$",
+        pattern=NAME_PATTERN,
         description="Begins the file's name and each name in its code: letters, digits and `_`.",
     )
 
@@ -76,7 +77,7 @@ class Export:
 
 
 def export(
-    design: Mapping[str, Any] | SavedDesign,
+    design: Mapping[str, Any] | Design | SavedDesign,
     format: str,
     *,
     name: str = DEFAULT_NAME,
@@ -91,7 +92,7 @@ def export(
             option="format",
             choices=list(EXPORT_FORMATS),
         )
-    given = {"design": design} if isinstance(design, SavedDesign) else dict(design)
+    given = dict(design) if isinstance(design, Mapping) else {"design": design}
     given.pop("points", None)
     specification, fs = parse_specification(given)
     built, kind = specification.build(fs, limits), EXPORT_FORMATS[format]

@@ -15,6 +15,8 @@ _MOST_SECTIONS = {"f32": 255, "q31": 255, "q15": 127}
 _MOST_TAPS = 65534
 """What the library's counters hold."""
 
+_LISTED_NOTCHES = 12
+
 _VECTOR_LANES = {"f32": 4, "q31": 4, "q15": 8}
 """The Helium FIR reads whole vectors of taps. This also makes the count even, as Q15 must be."""
 
@@ -81,12 +83,11 @@ def _fir(
 def _account(rounded: Rounded, precision: Precision) -> list[str]:
     design = rounded.design
     state = "stable" if design.stable else "UNSTABLE"
-    gains = zip(design.notches_hz, design.gain_db(design.notches_hz), strict=True)
+    places_hz = (0, *design.notches_hz[:_LISTED_NOTCHES])
+    gains = zip(places_hz, np.round(design.gain_db(places_hz), 2) + 0.0, strict=True)
     notes = [
-        f"Rounded to {precision}, the filter is {state}, with pole radius {design.pole_radius:.8g}.",
-        "Its gain is then: "
-        + ", ".join(f"{db:.2f} dB at {hz:g} Hz" for hz, db in [(0, design.gain_db(0)), *gains])
-        + ".",
+        f"Rounded to {precision}, it is {state}, with pole radius {design.pole_radius:.8g}.",
+        "Its gain is then: " + ", ".join(f"{db:.2f} dB at {hz:g} Hz" for hz, db in gains) + ".",
         *(f"Warning, after rounding: {warning}" for warning in rounded.warnings),
     ]
     if precision != "f32":

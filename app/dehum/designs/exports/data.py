@@ -2,8 +2,9 @@
 
 import json
 
+from dehum.designs.coefficients import SOS_HEADER, TAPS_HEADER
 from dehum.designs.design import Design
-from dehum.designs.saved import SOS_HEADER, TAPS_HEADER, saved_fields
+from dehum.designs.saved import saved_fields
 
 
 def write_csv(design: Design, name: str) -> str:

@@ -26,7 +26,10 @@ def heading(design: Design, notes: Iterable[str] = ()) -> list[str]:
         *(f"Warning: {warning}" for warning in design.warnings),
         *notes,
     ]
-    safe = (_UNSAFE.sub("_", paragraph[:_LONGEST_PARAGRAPH]) for paragraph in paragraphs)
+    safe = (
+        textwrap.shorten(_UNSAFE.sub("_", paragraph[: 2 * _LONGEST_PARAGRAPH]), _LONGEST_PARAGRAPH)
+        for paragraph in paragraphs
+    )
     return [line for text in safe for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
 
 
