@@ -14,6 +14,7 @@ from dehum.formats.base import Format, Part, ReadOptions
 from dehum.formats.checks import check_size, damaged, naming_damage, usable_scale
 from dehum.formats.in_memory import Lead, choose_waveforms, recording_of
 from dehum.formats.labels import compact_time, lead_name
+from dehum.formats.subject import Subject
 from dehum.formats.xml_tree import number_of
 from dehum.limits import Limits
 from dehum.recording import Annotation, Break, Recording, microvolts_per
@@ -59,6 +60,7 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
         "aecg",
         options,
         workspace.limits,
+        subject=_subject(root),
         start_time=start,
         annotations=notes,
         warnings=warnings,
@@ -68,6 +70,13 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
 def _attribute(element: Element, path: str, name: str) -> str:
     found = element.find(path)
     return "" if found is None else found.get(name, "").strip()
+
+
+def _subject(root: Element) -> Subject:
+    person = ".//trialSubject/subjectDemographicPerson"
+    name = " ".join(text for found in root.iterfind(f"{person}/name") for text in found.itertext())
+    sex = _attribute(root, f"{person}/administrativeGenderCode", "code")
+    return Subject(_attribute(root, ".//trialSubject/id", "extension"), name, sex)
 
 
 def _start_time(series: Element) -> datetime | None:

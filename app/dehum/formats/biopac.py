@@ -68,10 +68,7 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
         graph = workspace.run(lambda: _load(data, workspace.limits))
         leads = [_lead(index, channel) for index, channel in enumerate(graph.channels)]
     markers = graph.event_markers
-    notes = [
-        Annotation(marker.time_index, marker.text or marker.type or "Marker")
-        for marker in markers or ()
-    ]
+    notes = _annotations(markers or [], graph.samples_per_second)
     warnings = ["The file's event markers are damaged, and were not read."] * (markers is None)
     return recording_of(
         leads, "biopac", options, workspace.limits, annotations=notes, warnings=warnings
@@ -113,6 +110,16 @@ def _decompress(graph: Any, data: bytes, limits: Limits) -> None:
         unpacked = inflate(packed, f"channel {channel.name!r}", limits, used=used)
         used += len(unpacked)
         channel.raw_data = np.frombuffer(unpacked, channel.dtype)
+
+
+def _annotations(markers: list[Any], fs: float) -> list[Annotation]:
+    """Some files count from before their start, which the marker of the first segment shows."""
+    samples = [(marker.sample_index + (1 << 31)) % (1 << 32) - (1 << 31) for marker in markers]
+    start = min(0, samples[0]) if markers and markers[0].type_code == "apnd" else 0
+    return [
+        Annotation((sample - start) / fs, marker.text or marker.type or "Marker")
+        for marker, sample in zip(markers, samples, strict=True)
+    ]
 
 
 def _lead(index: int, channel: Any) -> Lead:

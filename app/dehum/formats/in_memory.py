@@ -13,6 +13,7 @@ from dehum.formats.checks import check_channel_count, damaged, settle_channels, 
 from dehum.formats.interleaved import SampleType, as_floats
 from dehum.formats.labels import is_auxiliary
 from dehum.formats.quantise import Grid, Numbers
+from dehum.formats.subject import Subject
 from dehum.limits import Limits
 from dehum.recording import Annotation, Block, Break, Channel, Floats, Recording
 
@@ -70,6 +71,7 @@ def recording_of(
     options: ReadOptions,
     limits: Limits,
     *,
+    subject: Subject | None = None,
     start_time: datetime | None = None,
     annotations: Sequence[Annotation] = (),
     warnings: Sequence[str] = (),
@@ -81,6 +83,7 @@ def recording_of(
         channels,
         LeadSamples(leads),
         format,
+        subject,
         start_time=start_time,
         annotations=tuple(annotations),
         warnings=(*warnings, *rate_warnings),

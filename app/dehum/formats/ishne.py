@@ -9,7 +9,9 @@ from datetime import datetime
 from dehum.formats.base import Format, Part, ReadOptions
 from dehum.formats.checks import damaged, only_part, settle_channels
 from dehum.formats.interleaved import Interleaved, SampleType, read_at
+from dehum.formats.labels import decode_text
 from dehum.formats.quantise import Grid
+from dehum.formats.subject import Subject
 from dehum.recording import Channel, Recording
 from dehum.workspace import Workspace
 
@@ -50,7 +52,7 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
     stated_channels = [
         Channel(
             _LEADS.get(codes[index], f"ECG{index + 1}"),
-            fs,
+            float(fs),
             length,
             "mV" if gains[index] else "",
             rails=grids[index].rails,
@@ -60,7 +62,12 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
     channels, rate_warnings = settle_channels(stated_channels, options)
     samples = Interleaved(part.path, offset, length, width, SampleType("i", 2), grids)
     return Recording(
-        channels, samples, "ishne", None, _start_time(head), warnings=(*warnings, *rate_warnings)
+        channels,
+        samples,
+        "ishne",
+        _subject(head),
+        _start_time(head),
+        warnings=(*warnings, *rate_warnings),
     )
 
 
@@ -76,6 +83,12 @@ def _size_warnings(stated: int, length: int, width: int, spare: int) -> list[str
     if spare:
         warnings.append(f"The file ends {spare} bytes into a frame of samples: it was cut short.")
     return warnings
+
+
+def _subject(head: bytes) -> Subject:
+    *texts, sex = struct.unpack_from("<40s40s20sh", head, 28)
+    first, last, code = (decode_text(text.partition(b"\0")[0]) for text in texts)
+    return Subject(code, f"{last} {first}", {1: "M", 2: "F"}.get(sex, ""))
 
 
 def _start_time(head: bytes) -> datetime | None:

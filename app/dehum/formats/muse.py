@@ -13,6 +13,7 @@ from dehum.formats.base import Format, Part, ReadOptions
 from dehum.formats.checks import damaged, naming_damage
 from dehum.formats.in_memory import Lead, choose_waveforms, recording_of, scaled
 from dehum.formats.labels import lead_name
+from dehum.formats.subject import Subject
 from dehum.formats.xml_tree import number_of, text_of
 from dehum.recording import Annotation, Recording
 from dehum.workspace import Workspace
@@ -41,6 +42,7 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
         "muse",
         options,
         workspace.limits,
+        subject=_subject(root),
         start_time=_start_time(root),
         annotations=_beats(root),
         warnings=warnings,
@@ -64,6 +66,12 @@ def _lead(waveform: Element, data: Element) -> tuple[Lead, bool | None]:
         raise damaged(_TITLE, f"lead {name!r} holds {len(stored)} of its {stated:g} samples")
     unit = _UNITS.get(text_of(data, "LeadAmplitudeUnits").upper(), "") if step else ""
     return Lead(name, fs, stored, unit, grid), zlib.crc32(payload) == checksum if checksum else None
+
+
+def _subject(root: Element) -> Subject:
+    tags = ("PatientID", "PatientLastName", "PatientFirstName", "Gender")
+    code, last, first, sex = (text_of(root, f"PatientDemographics/{tag}") for tag in tags)
+    return Subject(code, f"{last} {first}", sex)
 
 
 def _start_time(root: Element) -> datetime | None:

@@ -44,4 +44,6 @@ def one_rate(
             f"{title} cannot mark a jump in time, so {len(jumps) + 1} stretches follow one another "
             f"directly; the first jump is before sample {jumps[0].index}. format=edf keeps them."
         )
+    if count := len(recording.annotations):
+        warnings.append(f"{title} has no room for the {count} annotation(s); format=edf has.")
     return chosen, tuple(warnings)

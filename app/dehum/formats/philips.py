@@ -16,6 +16,7 @@ from dehum.formats.checks import check_channel_count, check_size, damaged, namin
 from dehum.formats.in_memory import Lead, recording_of, scaled
 from dehum.formats.labels import lead_name
 from dehum.formats.quantise import Numbers
+from dehum.formats.subject import Subject
 from dehum.formats.xml_tree import number_of
 from dehum.limits import Limits
 from dehum.recording import Recording
@@ -39,7 +40,13 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
     medians = root.find(".//repbeat") is not None
     warnings = ["The file's representative beats were not read."] * medians
     return recording_of(
-        leads, "philips", options, workspace.limits, start_time=_start_time(root), warnings=warnings
+        leads,
+        "philips",
+        options,
+        workspace.limits,
+        subject=_subject(root),
+        start_time=_start_time(root),
+        warnings=warnings,
     )
 
 
@@ -148,6 +155,12 @@ def _restore_limb_leads(names: list[str], columns: list[Numbers]) -> None:
         (two + three) // 2 - foot,
     )
     columns[2:_LIMB_LEADS] = three, right, left, foot
+
+
+def _subject(root: Element) -> Subject:
+    paths = ("patientid", "name/lastname", "name/firstname", "sex")
+    code, last, first, sex = (xml_tree.text_of(root, f".//generalpatientdata/{p}") for p in paths)
+    return Subject(code, f"{last} {first}", sex)
 
 
 def _start_time(root: Element) -> datetime | None:

@@ -122,8 +122,8 @@ def _exact_rate(notes: bytes, fs: int) -> float:
     try:
         exact = float(notes.partition(_RATE_NOTE)[2].partition(b";")[0])
     except ValueError:
-        return fs
-    return exact if abs(exact - fs) < 1 else fs
+        return float(fs)
+    return exact if abs(exact - fs) < 1 else float(fs)
 
 
 def _write(recording: Recording, report: Mapping[str, Any], workspace: Workspace) -> Output:

@@ -1,6 +1,7 @@
 """XML documents, parsed within limits and with nothing fetched or expanded."""
 
 import base64
+import codecs
 import math
 import re
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from xml.etree.ElementTree import Element
 from dehum.errors import FormatError
 from dehum.formats.base import Part
 from dehum.formats.checks import check_size, naming_damage, whole_file
+from dehum.formats.labels import decode_text
 from dehum.limits import Limits
 
 _ELEMENT_BYTES = 200
@@ -50,13 +52,13 @@ def parse(parts: Sequence[Part], title: str, limits: Limits) -> Element:
 def _decode(data: bytes) -> str:
     """Go by the bytes, since exports often declare one encoding and use another.
 
-    Every field that is used is ASCII, so a wrong guess among the legacy code pages does no harm.
+    What is not UTF-8 is taken for Latin-1: a wrong guess can spoil only the letters of a name.
     """
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         return data.decode("utf-16", "replace")
     if data[:2] in (b"<\0", b"\0<"):
         return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    return data.decode("utf-8-sig", "replace")
+    return decode_text(data.removeprefix(codecs.BOM_UTF8))
 
 
 def text_of(element: Element, path: str) -> str:

@@ -88,6 +88,7 @@ def select(
 ) -> tuple[Recording, Selection]:
     """Make a recording of the arrays in `names` (default: those that hold the signal)."""
     names, warnings = (names, []) if names else variables.choose(options)
+    check_channel_count(len(names), format.upper(), workspace.limits)
     tables: dict[object, list[_Series]] = {}
     for name in names:
         for series in _labchart(variables, name) or _series(variables, name, options, workspace):
@@ -181,7 +182,7 @@ def _channels(
     breaks = _breaks(variables, name, length)
     grids = (SampleType.of(lead.stored.dtype).grid for lead in leads[: len(members)])
     return [
-        replace(channel, rails=grid and grid.rails, breaks=breaks or channel.breaks)
+        replace(channel, rails=grid.rails if grid else None, breaks=breaks or channel.breaks)
         for channel, grid in zip(channels, grids, strict=False)
     ], warnings
 

@@ -19,7 +19,8 @@ _CLEAR_RATIO = 8
 def sides(shape: tuple[int, ...]) -> tuple[int, int] | None:
     """Give the rows and columns of a vector or matrix, setting aside extra axes of length 1."""
     kept = shape if len(shape) <= 2 else tuple(size for size in shape if size != 1)
-    return (*kept, 1, 1)[:2] if len(kept) <= 2 else None
+    padded = (*kept, 1, 1)
+    return (padded[0], padded[1]) if len(kept) <= 2 else None
 
 
 def channels_in_rows(name: str, shape: tuple[int, ...], options: ReadOptions) -> bool:

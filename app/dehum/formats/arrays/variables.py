@@ -1,7 +1,7 @@
 """A file's named arrays: picking the signal, and finding its rate, names and units beside it."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,10 @@ class Variables:
         ]
         return sorted(found, key=lambda name: -self.length(name))
 
+    def in_file_order(self, names: Iterable[str]) -> list[str]:
+        wanted = set(names)
+        return [name for name in self.arrays if name in wanted]
+
     def choose(self, options: ReadOptions) -> tuple[list[str], list[str]]:
         """Return the arrays that hold the signal, and any warning about the choice."""
         if options.variable:
@@ -58,12 +62,12 @@ class Variables:
                 "and sparse or complex arrays are not read: save the samples as a plain matrix."
             )
         if "data" in series and self.beside("data", "labels") and self.beside("data", "fs"):
-            return [name for name in self.arrays if name in series and _OURS.fullmatch(name)], []
+            return self.in_file_order(filter(_OURS.fullmatch, series)), []
         rivals = [n for n in series if self.length(n) >= _RIVAL_SHARE * self.length(series[0])]
         leads = [name for name in rivals if _is_lead(name)]
         hearts = [name for name in rivals if _HEART.search(last_word(name))]
         if len(rivals) == 1 or len(leads) == len(rivals):
-            return [name for name in self.arrays if name in rivals], []
+            return self.in_file_order(rivals), []
         if len(hearts) == 1 and not leads:
             others = self._listing([name for name in rivals if name not in hearts])
             return hearts, [f"{hearts[0]!r} was read, and not {others}; `variable` chooses."]
@@ -122,7 +126,8 @@ class Variables:
         """Find what is said of an array: `ecg_fs` or `fs_2`, then `fs` beside it, then above it."""
         word, numbered = _plain(last_word(name)), re.search(r"_(\d+)$", name)
         own = rf"{word}({pattern})|({pattern})({word}{'|' + numbered[1] if numbered else ''})"
-        paths = list(dict.fromkeys(path.removesuffix("{1}") for path in self.arrays))
+        paths = [path.removesuffix("{1}") for path in self.arrays]
+        paths = [path for path in paths if not path.endswith("}")]
         for wanted in (own, pattern):
             found = [path for path in paths if re.fullmatch(wanted, _plain(last_word(path)))]
             siblings = [path for path in found if _parent(path) == _parent(name)]

@@ -27,6 +27,7 @@ from dehum.formats.edf.records import RecordPlan, plan_records
 from dehum.formats.edf.rewrite import note_filtering
 from dehum.formats.labels import ascii_names, to_ascii
 from dehum.formats.quantise import Extent, Grid, coarseness_warnings, survey
+from dehum.formats.subject import Subject
 from dehum.recording import BLOCK_VALUES, Annotation, Block, Channel, Recording
 from dehum.workspace import Workspace
 
@@ -86,6 +87,8 @@ def _identity(recording: Recording) -> tuple[Fields, float, list[str]]:
         start = None
     day = f"{start.day:02}-{_MONTHS.split()[start.month - 1]}-{start.year}" if start else "X"
     patient, details = "X X X X", "X X X"
+    if isinstance(recording.origin, Subject):
+        patient = recording.origin.edf_field()
     if isinstance(recording.origin, EdfFile):
         old = recording.origin.header
         was_patient, was_details = (to_ascii(old.text(name)) for name in ("patient", "recording"))

@@ -86,7 +86,7 @@ def _encode(arrays: dict[str, Any]) -> bytes:
 
     file = io.BytesIO()
     cells = {k: np.array(v, object) if isinstance(v, list) else v for k, v in arrays.items()}
-    scipy.io.savemat(file, cells)
+    scipy.io.savemat(file, cells)  # type: ignore[arg-type]
     return file.getvalue()
 
 

@@ -82,7 +82,7 @@ def _read_structured(
     check_size(header.size_bytes, "This structured array", workspace.limits)
     array = header.array(read_at(part.path, offset, header.size_bytes).tobytes())
     variables = Variables(flatten("", array))
-    fields = None if options.variable else [n for n in variables.arrays if n in variables.series()]
+    fields = None if options.variable else variables.in_file_order(variables.series())
     recording, selection = select(variables, "npy", options, workspace, fields)
     return replace(recording, origin=_Structured(part, array, selection))
 

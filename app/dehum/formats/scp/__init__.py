@@ -13,8 +13,9 @@ from dehum.errors import FormatError
 from dehum.formats.base import Format, Part, ReadOptions
 from dehum.formats.checks import check_size, damaged, naming_damage, whole_file
 from dehum.formats.in_memory import Lead, recording_of
-from dehum.formats.labels import LEAD_CODES
+from dehum.formats.labels import LEAD_CODES, decode_text
 from dehum.formats.scp import huffman
+from dehum.formats.subject import Subject
 from dehum.recording import Annotation, Floats, Recording
 from dehum.workspace import Workspace
 
@@ -22,7 +23,8 @@ _TITLE = "SCP-ECG"
 _FIRST_SECTION = 6
 _SECTION_HEAD = 16
 _POINTERS, _HEADER, _TABLES, _LEADS, _BEATS, _REFERENCE, _RHYTHM = range(7)
-_DATE_TAG, _TIME_TAG, _LAST_TAG = 25, 26, 255
+_NAME_AND_CODE_TAGS = (0, 1, 2)
+_SEX_TAG, _DATE_TAG, _TIME_TAG, _LAST_TAG = 8, 25, 26, 255
 _VERSION_3 = 30
 
 
@@ -61,13 +63,14 @@ def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> 
         leads, notes = _leads(sections, workspace)
     if _REFERENCE in sections:
         warnings.append("The file's reference beat is not given as a channel.")
-    start = _start_time(sections.get(_HEADER, b""))
+    tags = _tags(sections.get(_HEADER, b""))
     return recording_of(
         leads,
         "scp",
         options,
         workspace.limits,
-        start_time=start,
+        subject=_subject(tags),
+        start_time=_start_time(tags),
         annotations=notes,
         warnings=warnings,
     )
@@ -184,13 +187,24 @@ def _add_reference_beats(
                 column[start - origin : stop - origin] += beat[start - zero : stop - zero]
 
 
-def _start_time(header: bytes) -> datetime | None:
+def _tags(header: bytes) -> dict[int, bytes]:
     tags, position = {}, 0
+    while position + 3 <= len(header) and header[position] != _LAST_TAG:
+        tag, length = struct.unpack_from("<BH", header, position)
+        tags[tag] = header[position + 3 : position + 3 + length]
+        position += 3 + length
+    return tags
+
+
+def _subject(tags: dict[int, bytes]) -> Subject:
+    last, first, code = (decode_text(tags.get(tag, b"")) for tag in _NAME_AND_CODE_TAGS)
+    return Subject(
+        code, f"{last} {first}", {b"\1": "M", b"\2": "F"}.get(tags.get(_SEX_TAG, b""), "")
+    )
+
+
+def _start_time(tags: dict[int, bytes]) -> datetime | None:
     with suppress(struct.error, KeyError, ValueError):
-        while position + 3 <= len(header) and header[position] != _LAST_TAG:
-            tag, length = struct.unpack_from("<BH", header, position)
-            tags[tag] = header[position + 3 : position + 3 + length]
-            position += 3 + length
         return datetime(*struct.unpack("<H5B", tags[_DATE_TAG][:4] + tags[_TIME_TAG][:3]))
     return None
 

@@ -80,7 +80,8 @@ def parse(data: bytes) -> Header:
     if len(rest) < count:
         kind = "segments" if record[2] else "signals"
         raise damaged(TITLE, f"header {name!r} lists {len(rest)} of its {count} {kind}")
-    rate, length, *when = [*(record[4] or "").split(), "", ""]
+    fields: list[str] = [*(record[4] or "").split(), "", ""]
+    rate, length, when = fields[0], fields[1], fields[2:]
     signals, segments, number = [], [], 0
     try:
         fs, frames = float(re.split("[/(]", rate)[0] or _DEFAULT_HZ), int(length or 0)

@@ -48,7 +48,8 @@ def _offset_binary(size: int) -> Packing:
 def _signed(fields: list[Numbers], bits: int) -> Numbers:
     """Interleave the fields, and read the low `bits` of each as two's complement."""
     spare = 32 - bits
-    return (np.stack(fields, axis=1).reshape(-1) << spare) >> spare
+    numbers: Numbers = (np.stack(fields, axis=1).reshape(-1) << spare) >> spare
+    return numbers
 
 
 def _fields(numbers: Numbers, count: int, bits: int) -> Numbers:
