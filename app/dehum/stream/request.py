@@ -12,9 +12,10 @@ from dehum.cancel.base import Layout, Method
 from dehum.cancel.conditioning import Conditioning
 from dehum.cancel.registry import METHODS, parse_method
 from dehum.designs import Specification
-from dehum.errors import OptionError, SignalError
+from dehum.errors import LimitError, OptionError, SignalError
 from dehum.limits import Limits
-from dehum.options import Options, Rate, unknown_option
+from dehum.options import Options, Rate
+from dehum.pipeline.request import known_options, share_of
 from dehum.pipeline.treatment import GRIDS_HZ
 from dehum.stream.limits import StreamLimits
 
@@ -66,14 +67,12 @@ class StreamRequest:
         """Check `given`. A value of None counts as not given."""
         general = [*StreamOptions.model_fields, *Conditioning.model_fields]
         own = (name for method in METHODS.values() for name in method.model_fields)
-        known = list(dict.fromkeys([*general, "method", *own]))
-        for name in given.keys() - known:
-            raise unknown_option(name, known)
-        given = {name: value for name, value in given.items() if value is not None}
+        known = dict.fromkeys([*general, "method", *own])
+        given = known_options(given, known)
         request = cls(
-            StreamOptions.parse(_share(given, StreamOptions)),
+            StreamOptions.parse(share_of(given, StreamOptions)),
             parse_method({name: value for name, value in given.items() if name not in general}),
-            Conditioning.parse(_share(given, Conditioning)),
+            Conditioning.parse(share_of(given, Conditioning)),
         )
         request._check()
         return request
@@ -97,14 +96,14 @@ class StreamRequest:
         """Refuse what a server's limits do not allow, before any memory is spent on it."""
         fs, width = self.options.fs, self.options.width
         if width > limits.max_channels:
-            raise OptionError(
+            raise LimitError(
                 f"The stream would have {width:,} channels, and the limit is "
                 f"{limits.max_channels} (DEHUM_MAX_CHANNELS). Split it into several streams.",
                 option="channels",
             )
         most = stream_limits.max_stream_values_per_s
         if fs * width * max(1, self.options.max_delay_s) > most:
-            raise OptionError(
+            raise LimitError(
                 f"{width} channels at {fs:g} Hz are over the limit of {most:,} values in a second, "
                 "or in `max_delay_s` if that is longer (DEHUM_MAX_STREAM_VALUES_PER_S). Split "
                 "them into several streams.",
@@ -137,7 +136,3 @@ class StreamRequest:
                 f"than {least_hz:g} Hz. Check `fs`.",
                 option="fs",
             )
-
-
-def _share(given: Mapping[str, object], model: type[Options]) -> dict[str, object]:
-    return {name: value for name, value in given.items() if name in model.model_fields}

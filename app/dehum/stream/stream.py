@@ -48,6 +48,9 @@ class Stream:
         rest, report = stream.close()
     """
 
+    _held: Block
+    _ending: tuple[Rows, Report] | None
+
     def __init__(self, fs: float, channels: int | Sequence[str] = 1, **options: object) -> None:
         self._open(StreamRequest.parse({"fs": fs, "channels": channels, **options}))
 
@@ -145,8 +148,8 @@ class Stream:
         self._conditioner = request.conditioning.open(layout, spare_s)
         self._references = [at for at, name in enumerate(layout.names) if name in method.references]
         self._meter = Meter(layout, request.mains_hz)
-        self._held: Block = np.empty((0, layout.width))
-        self._ending: tuple[Rows, Report] | None = None
+        self._held = np.empty((0, layout.width))
+        self._ending = None
         self._flat = False
 
     def _take_up(self, state: State) -> None:

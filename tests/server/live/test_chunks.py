@@ -73,8 +73,8 @@ def test_an_empty_chunk_changes_nothing_whether_or_not_it_is_counted(stream, cou
 
 
 BAD_JSON = [
-    (b"", "not JSON"),
-    (b"\xff\xfe\x00", "not JSON"),
+    (b"", "damaged at line 1"),
+    (b"\xff\xfe\x00", "UTF-8"),
     (b"[[1, 2]]", "not a JSON object"),
     (b"{}", "no `samples`"),
     (b'{"sample": [[1, 2]]}', "Did you mean `samples`"),
@@ -83,14 +83,13 @@ BAD_JSON = [
     (b'{"samples": [1, 2]}', "Row 0"),
     (b'{"samples": [[1, 2], [3, "4"]]}', "Row 1, channel 1"),
     (b'{"samples": [[true, 2]]}', "Row 0, channel 0"),
-    (b'{"samples": [[1, Infinity]]}', "Row 0, channel 1"),
+    (b'{"samples": [[1, Infinity]]}', "Infinity"),
     (b'{"samples": [[1, 1e200]]}', "Row 0, channel 1"),
-    (b'{"samples": [[1, 1' + b"0" * 400 + b"]]}", "too large"),
+    (b'{"samples": [[1, 1' + b"0" * 400 + b"]]}", "damaged"),
     (b'{"samples": [[1, 2]], "gap": -1}', "`gap`"),
     (b'{"samples": [[1, 2]], "gap": 0.5}', "`gap`"),
     (b'{"samples": [[1, 2]], "seq": 7}', "same number"),
-    (b'{"samples": [[1, ' + b"[" * 1000 + b"]" * 1000 + b"]]}", "Row 0"),
-    (b"[" * 100_000, "not JSON"),
+    (b'{"samples": [[1, [2]]]}', "Row 0, channel 1"),
 ]
 BAD_FRAMES = [
     (b"\0" * 5, "header"),
@@ -108,6 +107,7 @@ def test_a_bad_chunk_names_its_fault_and_changes_nothing(stream):
     for reply, words in replies:
         assert reply.status_code == 422, words
         assert words in reply.json()["detail"]
+    assert stream.request("PUT", "/chunks/1", content=b"[" * 100_000).status_code == 413
     assert stream.put(1, NOTHING, gap=10**9).status_code == 413
     assert stream.state() == before
     answers += stream.send_all(CHUNKS[1:], 1)
@@ -141,21 +141,28 @@ def test_one_channel_may_be_sent_flat(server):
     assert reply.json()["samples"] == [[1], [None]]
 
 
+def test_a_close_cannot_overtake_a_lost_chunk(stream):
+    stream.send_all(CHUNKS[:2])
+    assert stream.request("POST", "/close?next_seq=3").json()["expected_seq"] == 2
+    stream.put(2, CHUNKS[2])
+    assert stream.request("POST", "/close?next_seq=3").json() == stream.close()
+
+
 def test_a_deleted_stream_is_gone(stream):
     assert stream.request("DELETE").status_code == 204
     assert stream.request("GET").status_code == stream.put(0, CHUNKS[0]).status_code == 404
 
 
 @pytest.mark.parametrize(
-    ("options", "option"),
+    ("options", "status", "option"),
     [
-        ({}, "fs"),
-        ({"fs": 500, "main": 50}, "main"),
-        ({"fs": 500, "channels": 10**12}, "channels"),
-        ({"fs": 1e7, "channels": 100}, "fs"),
-        ({"fs": 500, "method": "sos", "sos": [[1, 0, 0, 1, -3, 1]]}, "sos"),
+        ({}, 422, "fs"),
+        ({"fs": 500, "main": 50}, 422, "main"),
+        ({"fs": 500, "channels": 10**12}, 413, "channels"),
+        ({"fs": 1e7, "channels": 100}, 413, "fs"),
+        ({"fs": 500, "method": "sos", "sos": [[1, 0, 0, 1, -3, 1]]}, 422, "sos"),
     ],
 )
-def test_bad_options_are_refused_at_opening(server, options, option):
+def test_bad_options_are_refused_at_opening(server, options, status, option):
     reply = server.client.post("/v1/streams", json=options)
-    assert (reply.status_code, reply.json()["option"]) == (422, option)
+    assert (reply.status_code, reply.json()["option"]) == (status, option)

@@ -7,12 +7,13 @@ import numpy as np
 import orjson
 
 from dehum.server.live.access import Role, token_for
+from dehum.server.live.fhir import sampled_data
 from dehum.server.live.session import Card, Entry, Position
 
 _FRAME_HEAD = struct.Struct("<QQ")  # seq, start
 
 
-def entry_json(entry: Entry, *, raw: bool = False) -> bytes:
+def entry_json(entry: Entry, *, raw: bool = False, fhir_of: Card | None = None) -> bytes:
     """Write the answer to a chunk or to the close. NaN becomes null."""
     answer: dict[str, Any] = {
         "seq": entry.seq,
@@ -20,6 +21,8 @@ def entry_json(entry: Entry, *, raw: bool = False) -> bytes:
         "samples": entry.rows.samples,
         "status": orjson.Fragment(entry.status),
     }
+    if fhir_of:
+        answer["samples"] = sampled_data(entry.rows.samples, fhir_of)
     if raw:
         answer["raw"] = entry.rows.raw
     if entry.report:

@@ -1,20 +1,20 @@
 """Chunks as senders write them (JSON, binary frames, FHIR), checked whole and made into blocks."""
 
-import json
-import reprlib
+import codecs
+import re
 import struct
 from itertools import chain
 from typing import Any
 
 import numpy as np
-import orjson
 
 from dehum.errors import FormatError, LimitError, OptionError
+from dehum.formats.json.document import parse
 from dehum.options import unknown_option
 from dehum.recording import Block
 from dehum.server.live import fhir
 from dehum.server.live.session import Card
-from dehum.stream.limits import StreamLimits
+from dehum.server.settings import Settings
 
 MAX_SEQ = 2**53 - 2
 """Beyond this, JavaScript's numbers and Redis's scores cannot count by ones."""
@@ -23,31 +23,28 @@ _FRAME_HEAD = struct.Struct("<QIHH")  # seq, gap, channels, sample type
 _SAMPLE_TYPES = tuple(map(np.dtype, ("<f8", "<f4", "<i2", "<i4")))
 _MEMBERS = ["seq", "samples", "gap"]
 _SPARE_MEMBERS = 10_000  # a FHIR resource has many besides its samples
+_INFINITY = re.compile(rb"[\[,]\s*-?Infinity")
 _NUMBERS = {float, int, type(None)}
 _FORM = 'Send {"samples": [[ch0, ch1], ...]}, with null for a missing sample.'
 
 
-def parse_json(text: bytes, limits: StreamLimits) -> dict[str, Any]:
+def parse_json(text: bytes, limits: Settings) -> dict[str, Any]:
     # Parsed values take many times the room of their text, so they are counted first.
     if text.count(b",") > limits.max_chunk_values + _SPARE_MEMBERS:
         raise LimitError(
             f"The chunk holds more than {limits.max_chunk_values:,} values "
             "(DEHUM_MAX_CHUNK_VALUES). Send it as several chunks."
         )
-    try:
-        document = orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        try:  # Python's own encoder writes a missing sample as NaN, and Windows adds a BOM
-            document = json.loads(text)
-        except (ValueError, RecursionError):
-            raise FormatError(f"The chunk is not JSON: {error}. {_FORM}") from None
+    if b"Infinity" in text and _INFINITY.search(text):
+        raise FormatError(f"The chunk holds Infinity, which is no sample. {_FORM}")
+    document = parse(text.removeprefix(codecs.BOM_UTF8), limits)
     if not isinstance(document, dict):
         raise FormatError(f"The chunk is not a JSON object. {_FORM}")
     return document
 
 
 def from_document(
-    document: dict[str, Any], seq: int | None, card: Card, limits: StreamLimits
+    document: dict[str, Any], seq: int | None, card: Card, limits: Settings
 ) -> tuple[int, Block]:
     """Read a JSON chunk. `seq` is the number in the path, if it came by one."""
     if fhir.is_fhir(document):
@@ -56,8 +53,8 @@ def from_document(
         raise unknown_option(name, _MEMBERS)
     if not document.keys() & {"samples", "gap"}:
         raise OptionError(f"The chunk has no `samples`. {_FORM}", option="samples")
-    seq = _agreed(_count(document, "seq", seq), seq)
-    gap, samples = _count(document, "gap", 0), document.get("samples", [])
+    seq = _agreed(whole_number(document, "seq", seq), seq)
+    gap, samples = whole_number(document, "gap", 0), document.get("samples", [])
     if isinstance(samples, dict) and fhir.is_fhir(samples):
         block = fhir.read_block(samples, card)
     else:
@@ -67,7 +64,7 @@ def from_document(
 
 
 def from_frame(
-    frame: bytes, card: Card, limits: StreamLimits, seq: int | None = None
+    frame: bytes, card: Card, limits: Settings, seq: int | None = None
 ) -> tuple[int, Block]:
     """Read a binary chunk."""
     if len(frame) < _FRAME_HEAD.size:
@@ -93,13 +90,14 @@ def from_frame(
     return _agreed(stated_seq, seq), _after_gap(gap, samples.astype(float).reshape(rows, width))
 
 
-def _count(document: dict[str, Any], name: str, default: int | None) -> int:
+def whole_number(document: dict[str, Any], name: str, default: int | None = None) -> int:
+    """Read a member that counts something. With no `default` it is required."""
     value = document.get(name, default)
     if value is None:
         raise OptionError(f"The chunk has no `{name}`. Give a whole number from 0.", option=name)
     if type(value) not in (int, float) or not 0 <= value <= MAX_SEQ or value != int(value):
         raise OptionError(
-            f"`{name}` cannot be {_shown(value)}: it should be a whole number from 0.", option=name
+            f"`{name}` cannot be {value!r:.60}: it should be a whole number from 0.", option=name
         )
     return int(value)
 
@@ -115,7 +113,7 @@ def _agreed(stated: int, in_path: int | None) -> int:
 
 def _table(samples: object, width: int) -> Block:
     if not isinstance(samples, list):
-        raise FormatError(f"`samples` cannot be {_shown(samples)}. {_FORM}", option="samples")
+        raise FormatError(f"`samples` cannot be {samples!r:.60}. {_FORM}", option="samples")
     if width == 1 and set(map(type, samples)) <= _NUMBERS:
         values = samples
     elif set(map(type, samples)) <= {list} and set(map(len, samples)) <= {width}:
@@ -123,7 +121,7 @@ def _table(samples: object, width: int) -> Block:
     else:
         row = next(n for n, row in enumerate(samples) if type(row) is not list or len(row) != width)
         raise FormatError(
-            f"Row {row} is {_shown(samples[row])}, and should list one value for each of the "
+            f"Row {row} is {samples[row]!r:.60}, and should list one value for each of the "
             f"stream's {width} channels. {_FORM}",
             option="samples",
         )
@@ -131,17 +129,14 @@ def _table(samples: object, width: int) -> Block:
     if not set(map(type, values)) <= _NUMBERS:
         at = next(n for n, value in enumerate(values) if type(value) not in _NUMBERS)
         raise FormatError(
-            f"Row {at // width}, channel {at % width} is {_shown(values[at])}, which is not a "
+            f"Row {at // width}, channel {at % width} is {values[at]!r:.60}, which is not a "
             f"number. {_FORM}",
             option="samples",
         )
-    try:
-        return np.array(values, np.float64).reshape(-1, width)
-    except OverflowError:
-        raise FormatError("A sample is too large to be a float64.", option="samples") from None
+    return np.array(values, np.float64).reshape(-1, width)
 
 
-def _afford(rows: int, card: Card, limits: StreamLimits) -> None:
+def _afford(rows: int, card: Card, limits: Settings) -> None:
     if rows * len(card.channels) > limits.max_chunk_values:
         raise LimitError(
             f"The chunk and its gap come to {rows:,} rows, and the limit for this stream is "
@@ -152,8 +147,3 @@ def _afford(rows: int, card: Card, limits: StreamLimits) -> None:
 
 def _after_gap(gap: int, block: Block) -> Block:
     return np.vstack([np.full((gap, block.shape[1]), np.nan), block]) if gap else block
-
-
-def _shown(value: object) -> str:
-    """Quote a sender's value briefly, however large or deeply nested it is."""
-    return reprlib.repr(value)[:60]

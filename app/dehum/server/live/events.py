@@ -20,6 +20,7 @@ from dehum.server.live.access import Role, admit
 from dehum.server.live.answers import entry_json
 from dehum.server.live.errors import NoStreamError
 from dehum.server.live.hub import Hub, hub_of
+from dehum.server.live.lanes import first_of
 from dehum.server.live.session import Entry
 from dehum.server.problems import problem_for
 
@@ -111,15 +112,7 @@ class _Feed(Response):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         with self._hub.viewers.take():
             await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-            endings = (self._follow(send), _departure(receive), self._hub.draining.wait())
-            tasks = [asyncio.create_task(ending) for ending in endings]
-            try:
-                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            finally:
-                for task in tasks:
-                    task.cancel()
-            for task in done:
-                task.result()
+            await first_of(self._follow(send), _departure(receive), self._hub.draining.wait())
             with suppress(TimeoutError):  # a viewer that has stopped reading is cut off instead
                 patience_s = _RETRY_S if self._hub.draining.is_set() else _HEARTBEAT_S
                 await asyncio.wait_for(send({"type": "http.response.body"}), patience_s)

@@ -3,16 +3,15 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TypeVar
 
 from starlette.requests import HTTPConnection
 
 from dehum.errors import DehumError
 from dehum.recording import Block
 from dehum.server.live.errors import CrowdedError
+from dehum.server.live.lanes import Lane
 from dehum.server.live.metrics import StreamMetrics
 from dehum.server.live.session import Card, Entry, Position, Session, describe_status
 from dehum.server.live.store import MemoryStore, Store
@@ -20,29 +19,18 @@ from dehum.server.service import Service
 from dehum.stream import Stream
 from dehum.stream.request import StreamRequest
 
-Result = TypeVar("Result")
+_CHUNK_THREADS = 2
+"""A chunk is brief and mostly holds the GIL, so more threads would fight over it; the second
+carries on while one is held up."""
 
-_CHUNK_THREADS = 4
-"""A chunk is brief and mostly holds the GIL: a few threads keep a large one from blocking all."""
+BULK_BYTES = 1 << 18
+"""A chunk this large takes milliseconds: a backlog, which must not delay anyone's live feed."""
 
 _REDIS_CHUNK_THREADS = 16
 """These spend most of their time waiting for Redis."""
 
 _SIDE_THREADS = 2
 _SWEEP_S = 1
-
-
-class Lane:
-    """Threads for one kind of work, so that it never queues behind another kind."""
-
-    def __init__(self, name: str, threads: int) -> None:
-        self._executor = ThreadPoolExecutor(threads, f"dehum-{name}")
-
-    async def run(self, task: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._executor, task, *arguments)
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False, cancel_futures=True)
 
 
 class Seats:
@@ -70,16 +58,20 @@ class Hub:
         self.settings = settings = service.settings
         self.sockets = Seats("sockets", settings.max_stream_sockets, "max_stream_sockets")
         self.viewers = Seats("viewers", settings.max_stream_viewers, "max_stream_viewers")
+        self.backlogs = Seats("large chunks", settings.max_jobs, "max_jobs")
         self.draining = service.draining
         self.chunks = Lane("chunks", _REDIS_CHUNK_THREADS if settings.redis_url else _CHUNK_THREADS)
+        self.bulk = Lane("bulk", _SIDE_THREADS)  # also designs, which can take seconds
         self.feeds = Lane("feeds", _SIDE_THREADS)
-        self.openings = Lane("openings", _SIDE_THREADS)  # designing a filter can take seconds
         self._loop = asyncio.get_running_loop()
         self._watchers: dict[str, set[asyncio.Event]] = {}
         self._metrics = metrics = StreamMetrics(service.metrics)
         self.store = self._choose_store()
         metrics.sockets.set_function(lambda: self.sockets.taken)
         metrics.viewers.set_function(lambda: self.viewers.taken)
+
+    def lane_for(self, chunk: bytes | str) -> Lane:
+        return self.chunks if len(chunk) < BULK_BYTES else self.bulk
 
     async def look(self, stream_id: str) -> tuple[Card, Position]:
         if isinstance(self.store, MemoryStore):
@@ -115,8 +107,8 @@ class Hub:
             self._metrics.repeats.inc()
         return entry
 
-    def close(self, card: Card) -> Entry:
-        entry, new = self.store.update(card.id, Session.close)
+    def close(self, card: Card, next_seq: int | None) -> Entry:
+        entry, new = self.store.update(card.id, lambda held, recall: held.close(recall, next_seq))
         self._metrics.open.dec(new)
         return entry
 
@@ -141,7 +133,7 @@ class Hub:
             await asyncio.sleep(_SWEEP_S)
 
     def shut(self) -> None:
-        for lane in (self.chunks, self.feeds, self.openings):
+        for lane in (self.chunks, self.bulk, self.feeds):
             lane.close()
         self.store.close()
 

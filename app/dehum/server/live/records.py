@@ -19,7 +19,8 @@ def encode(record: Card | Position) -> bytes:
 
 def decode_card(record: bytes) -> Card:
     members = _members(record)
-    return Card(**members | {"channels": tuple(members["channels"])})
+    members["channels"] = tuple(members["channels"])
+    return Card(**members)
 
 
 def decode_position(record: bytes) -> Position:
@@ -38,7 +39,8 @@ def decode_entry(record: bytes) -> Entry:
     members = _members(head)
     start, *shape = members["rows"]
     raw, samples = np.frombuffer(data, "<f8").reshape(2, *shape)
-    return Entry(**members | {"rows": Rows(start, raw, samples)})
+    members["rows"] = Rows(start, raw, samples)
+    return Entry(**members)
 
 
 def _line(members: dict[str, Any]) -> bytes:

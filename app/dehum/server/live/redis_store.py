@@ -111,7 +111,13 @@ class RedisStore:
     def add(self, session: Session) -> None:
         card, limit, revision = session.card, self._limits.max_streams, secrets.token_bytes(12)
         with _reachable():
-            head = [card.id, limit, self._life_ms(session), revision, records.encode(card)]
+            head: list[Any] = [
+                card.id,
+                limit,
+                self._life_ms(session),
+                revision,
+                records.encode(card),
+            ]
             added = self._add(_keys(card.id), [*head, *_changing(session)])
         if not added:
             raise CrowdedError("streams", limit, "max_streams")
@@ -185,7 +191,7 @@ class RedisStore:
         stream_id = session.card.id
         head = [stream_id, read, revision, self._life_ms(session), *_changing(session)]
         kept = [entry.seq, records.encode_entry(entry)] if entry else [0, b""]
-        arguments = [*head, *kept, self._limits.stream_history_bytes]
+        arguments: list[Any] = [*head, *kept, self._limits.stream_history_bytes]
         return bool(self._commit(_keys(stream_id), arguments))
 
     def _remember(self, session: Session, revision: bytes) -> None:

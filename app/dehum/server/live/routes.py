@@ -1,41 +1,52 @@
 """A stream over HTTP: open it, put chunks, ask where it stands, close it, forget it."""
 
-from typing import Annotated
+from contextlib import nullcontext
+from typing import Annotated, Literal
 
 import orjson
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Path, Query, Request
 from starlette.responses import Response
 
 from dehum.server.access import require_key
-from dehum.server.body import json_object, read_body
+from dehum.server.body import Body, json_object, read_body
 from dehum.server.live import answers, chunks, schemas
 from dehum.server.live.access import Role, admit
-from dehum.server.live.hub import Hub, hub_of
-from dehum.server.live.session import Card
+from dehum.server.live.hub import BULK_BYTES, Hub, hub_of
+from dehum.server.live.session import Card, Entry
 
 router = APIRouter()
 
 _JSON, _BINARY = "application/json", "application/octet-stream"
 
 Seq = Annotated[int, Path(ge=0, le=chunks.MAX_SEQ, description="The chunk's number, from 0.")]
+NextSeq = Annotated[
+    int | None, Query(ge=0, description="Close only if this is the number of the next chunk.")
+]
+Form = Annotated[
+    Literal["json", "fhir"] | None,
+    Query(description="Answer in JSON whatever was sent; with `fhir`, `samples` is a SampledData."),
+]
 
 
 @router.post("/v1/streams", status_code=201, **schemas.OPEN)
 async def open_stream(request: Request) -> Response:
     """Open a stream. It lasts until it is closed, or has been idle for `DEHUM_STREAM_IDLE_S`."""
     hub, owner = hub_of(request), await require_key(request)
-    card, position = await hub.openings.run(hub.open, await json_object(request), owner)
+    card, position = await hub.bulk.run(hub.open, await json_object(request), owner)
     body = answers.state_json(card, position, **answers.tokens(card))
     return Response(body, 201, {"Location": f"/v1/streams/{card.id}"}, _JSON)
 
 
 @router.put("/v1/streams/{id}/chunks/{seq}", **schemas.CHUNK)
-async def put_chunk(request: Request, seq: Seq) -> Response:
+async def put_chunk(request: Request, seq: Seq, format: Form = None) -> Response:
     """Clean the next chunk. A recent one sent again gets the same answer, and changes nothing."""
     hub, (card, _) = hub_of(request), await admit(request, Role.SENDER)
-    body = await read_body(request, "max_chunk_bytes")
     binary = request.headers.get("content-type", "").lower().startswith(_BINARY)
-    return await hub.chunks.run(_put_frame if binary else _put_json, hub, card, seq, body)
+    # Bodies are held in memory, so only so many large ones (or of untold size) are taken at once.
+    small = 0 < Body.of(request.scope).declared_bytes < BULK_BYTES
+    with nullcontext() if small else hub.backlogs.take():
+        body = await read_body(request, "max_chunk_bytes")
+        return await hub.lane_for(body).run(_put, hub, card, seq, body, binary, format)
 
 
 @router.get("/v1/streams/{id}", **schemas.STATE)
@@ -52,11 +63,10 @@ async def get_stream_tokens(request: Request) -> Response:
 
 
 @router.post("/v1/streams/{id}/close", **schemas.CLOSE)
-async def close_stream(request: Request) -> Response:
+async def close_stream(request: Request, next_seq: NextSeq = None, format: Form = None) -> Response:
     """Get the samples that were held back, and the report. Closing again gives the same."""
     hub, (card, _) = hub_of(request), await admit(request, Role.SENDER)
-    body = await hub.chunks.run(lambda: answers.entry_json(hub.close(card)))
-    return Response(body, media_type=_JSON)
+    return await hub.chunks.run(lambda: _as_json(hub.close(card, next_seq), card, format))
 
 
 @router.delete("/v1/streams/{id}", status_code=204, **schemas.DELETE)
@@ -67,12 +77,18 @@ async def delete_stream(request: Request) -> Response:
     return Response(status_code=204)
 
 
-def _put_json(hub: Hub, card: Card, seq: int, body: bytes) -> Response:
-    document = chunks.parse_json(body, hub.settings)
-    _, block = chunks.from_document(document, seq, card, hub.settings)
-    return Response(answers.entry_json(hub.put(card, seq, block)), media_type=_JSON)
+def _put(hub: Hub, card: Card, seq: int, body: bytes, binary: bool, form: Form) -> Response:
+    if binary:
+        _, block = chunks.from_frame(body, card, hub.settings, seq)
+    else:
+        document = chunks.parse_json(body, hub.settings)
+        _, block = chunks.from_document(document, seq, card, hub.settings)
+    entry = hub.put(card, seq, block)
+    if binary and form is None:
+        return Response(answers.entry_frame(entry), media_type=_BINARY)
+    return _as_json(entry, card, form)
 
 
-def _put_frame(hub: Hub, card: Card, seq: int, body: bytes) -> Response:
-    _, block = chunks.from_frame(body, card, hub.settings, seq)
-    return Response(answers.entry_frame(hub.put(card, seq, block)), media_type=_BINARY)
+def _as_json(entry: Entry, card: Card, form: Form) -> Response:
+    body = answers.entry_json(entry, fhir_of=card if form == "fhir" else None)
+    return Response(body, media_type=_JSON)

@@ -53,10 +53,20 @@ class OpenedStream(StreamTokens, StreamState):
     """A new stream."""
 
 
+class SampledData(BaseModel):
+    """FHIR's element. In an answer, `data` has E for a missing sample, and is absent if empty."""
+
+    origin: dict[str, Any] = {}
+    period: float | None = Field(None, description="Milliseconds from one row to the next.")
+    factor: float = 1
+    dimensions: int = 1
+    data: str = ""
+
+
 class Chunk(BaseModel, extra="forbid"):
     """The next rows of a stream."""
 
-    samples: list[list[float | None]] | list[float | None] = Field(
+    samples: list[list[float | None]] | list[float | None] | SampledData = Field(
         [], description="A row for each instant; one channel may be flat. Null is missing."
     )
     gap: int = Field(0, ge=0, description="Rows that were lost just before these.")
@@ -68,7 +78,9 @@ class CleanedChunk(BaseModel):
 
     seq: int = Field(examples=[7])
     start: int = Field(description="Index of the first row returned.", examples=[825])
-    samples: list[list[float | None]] = Field(examples=[[[0.012, 0.031], [0.014, None]]])
+    samples: list[list[float | None]] | SampledData = Field(
+        examples=[[[0.012, 0.031], [0.014, None]]]
+    )
     status: Status = Field(examples=[_STATUS])
 
 
@@ -128,10 +140,15 @@ _CHUNK_ANSWERS = {
         "description": "The rows that are ready: a binary frame for a binary frame, else JSON.",
         "content": {"application/octet-stream": {"schema": _BYTES}},
     },
+}
+_CONFLICT = {
     "409": {
         "description": "Out of order, a repeat with other samples, or the stream is closed.",
         "content": {"application/problem+json": {"schema": SequenceProblem.model_json_schema()}},
-    },
+    }
+}
+_EVENT_FIELDS = {name: {"type": "string"} for name in ("event", "id", "data")} | {
+    "retry": {"type": "integer"}
 }
 _EVENT_ANSWERS = {
     "200": {
@@ -139,24 +156,36 @@ _EVENT_ANSWERS = {
         "its data. The named events are `missed`, `closed` and `problem`.",
         "content": {
             "text/event-stream": {
-                "schema": {"type": "string"},
+                "schema": {"type": "object", "properties": _EVENT_FIELDS},
                 "example": 'id: 7\ndata: {"seq":7,"start":825,"samples":[[0.012,0.031]]}\n\n',
             }
         },
     },
     "204": {"description": "The stream is closed, and this viewer has had all of it."},
 }
+_NEXT_STEPS = {
+    name: {"operationId": name, "parameters": {"id": "$response.body#/id", **more}}
+    for name, more in {
+        "put_chunk": {"seq": "$response.body#/next_seq"},
+        "get_stream": {},
+        "get_stream_tokens": {},
+        "close_stream": {},
+        "delete_stream": {},
+    }.items()
+}
 
 OPEN: dict[str, Any] = {
     "response_model": OpenedStream,
-    "responses": documented(429),
+    "responses": documented(429) | {201: {"links": _NEXT_STEPS}},
     "openapi_extra": {
         "requestBody": json_request(_opening(), {"fs": 500, "channels": ["I", "II"], "unit": "mV"})
     },
 }
-CHUNK = _of_one_stream(CleanedChunk, answers=_CHUNK_ANSWERS, requestBody=_CHUNK_BODY)
+CHUNK = _of_one_stream(
+    CleanedChunk, 429, answers=_CHUNK_ANSWERS | _CONFLICT, requestBody=_CHUNK_BODY
+)
 STATE = _of_one_stream(StreamState)
 TOKENS = _of_one_stream(StreamTokens)
-CLOSE = _of_one_stream(ClosedStream)
+CLOSE = _of_one_stream(ClosedStream, answers=_CONFLICT)
 DELETE = _of_one_stream(None)
 EVENTS = _of_one_stream(None, 429, answers=_EVENT_ANSWERS)

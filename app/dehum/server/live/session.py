@@ -14,6 +14,8 @@ from dehum.stream import Rows, Stream
 _ENTRY_OVERHEAD_BYTES = 600
 """What an entry's objects take besides their contents, so that tiny chunks are bounded too."""
 
+_LOCKING_S = 2
+
 
 @dataclass(frozen=True, slots=True)
 class Card:
@@ -89,14 +91,19 @@ class Session:
             self.position = replace(at, spare_seq=max(at.spare_seq, seq + 1))
             return _nothing(seq, at.samples_out, block, at.status), False
         rows = self.stream.advance(block)
-        status = describe_status(self.stream)
         samples_out = at.samples_out + len(rows.samples)
+        # The status costs as much as a chunk, and once under way it changes only by the second.
+        second = max(1, round(self.card.fs))
+        stale = samples_out < _LOCKING_S * second or samples_out // second > rows.start // second
+        status = describe_status(self.stream) if stale else at.status
         self.position = Position(status, seq + 1, seq + 1, at.samples_in + len(block), samples_out)
         return Entry(seq, at.next_seq, _digest(block), rows, status), True
 
-    def close(self, recall: Recall) -> tuple[Entry, bool]:
-        """Answer the close, as `put` answers a chunk."""
+    def close(self, recall: Recall, next_seq: int | None = None) -> tuple[Entry, bool]:
+        """Answer the close, as `put` answers a chunk. `next_seq` is the sender's own count."""
         at = self.position
+        if next_seq is not None and not at.next_seq <= next_seq <= at.spare_seq:
+            raise self._conflict(f"The close would take the place of chunk {next_seq}")
         if self.stream is None:
             closing = recall(at.next_seq)
             assert closing is not None, "a store always keeps the newest entry"

@@ -1,23 +1,26 @@
 """A stream over a WebSocket: one answer for each message, in order, and nothing unasked."""
 
 import asyncio
+from contextlib import suppress
 from typing import NamedTuple
 
 import orjson
 from fastapi import APIRouter, WebSocket
 
-from dehum.errors import DehumError, OptionError
+from dehum.errors import BusyError, DehumError, OptionError
 from dehum.server import logs
 from dehum.server.live import answers, chunks
 from dehum.server.live.access import Role, admit
 from dehum.server.live.errors import NoStreamError
 from dehum.server.live.hub import Hub, hub_of
+from dehum.server.live.lanes import first_of
 from dehum.server.live.session import Card
 from dehum.server.problems import RETRY_AFTER_S, problem_for
 
 router = APIRouter()
 
 _DONE, _FAILED, _GONE = 1000, 1011, 4404  # close codes
+_LAST_WORDS_S = 5
 _ACTIONS = ("state", "close")
 
 
@@ -32,50 +35,56 @@ async def stream_socket(socket: WebSocket) -> None:
     card, _ = await admit(socket, Role.SENDER)
     with hub.sockets.take():
         await socket.accept()
-        try:
-            await _converse(socket, hub, card)
-        except TimeoutError:  # the peer has stopped reading; its stream waits for another socket
-            return
-        except RuntimeError:
-            if not hub.draining.is_set():  # else the server closed the socket under an answer
-                raise
+        await _Conversation(socket, hub, card).hold()
 
 
-async def _converse(socket: WebSocket, hub: Hub, card: Card) -> None:
-    while reply := await _next_reply(socket, hub, card):
-        kind = "text" if isinstance(reply.message, str) else "bytes"
-        async with asyncio.timeout(hub.settings.upload_idle_s):
-            await socket.send({"type": "websocket.send", kind: reply.message})
+class _Conversation:
+    """Answers messages, beside a watchdog: a timeout on each of them would cost more."""
+
+    def __init__(self, socket: WebSocket, hub: Hub, card: Card) -> None:
+        self._socket, self._hub, self._card = socket, hub, card
+        self._answered = 0
+        self._sending = False
+
+    async def hold(self) -> None:
+        await first_of(self._converse(), self._watch())
+
+    async def _converse(self) -> None:
+        while (message := await self._socket.receive())["type"] != "websocket.disconnect":
+            chunk = message["text"] if message.get("bytes") is None else message["bytes"]
+            reply = await self._hub.lane_for(chunk).run(_answer, self._hub, self._card, chunk)
+            await self._send(reply)
             if reply.close_code:
-                await socket.close(reply.close_code)
                 return
 
+    async def _watch(self) -> None:
+        """End when the peer has stopped reading, or is silent and its stream has expired."""
+        settings = self._hub.settings
+        while True:
+            answered, was_sending = self._answered, self._sending
+            await asyncio.sleep(min(settings.upload_idle_s, settings.stream_idle_s))
+            if self._answered > answered:
+                continue
+            if was_sending:
+                return
+            try:
+                await self._hub.look(self._card.id)
+            except NoStreamError as error:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._send(_problem(error, _GONE)), _LAST_WORDS_S)
+                return
+            except BusyError:  # Redis is away, so there is no telling
+                continue
 
-async def _next_reply(socket: WebSocket, hub: Hub, card: Card) -> _Reply | None:
-    """Wait for a message and answer it. None means that the peer has left."""
-    while True:
-        try:
-            async with asyncio.timeout(hub.settings.stream_idle_s):
-                message = await socket.receive()
-            break
-        except TimeoutError:
-            if reply := await _expired(hub, card):
-                return reply
-    if message["type"] == "websocket.disconnect":
-        return None
-    frame = message.get("bytes")
-    return await hub.chunks.run(_answer, hub, card, message["text"] if frame is None else frame)
-
-
-async def _expired(hub: Hub, card: Card) -> _Reply | None:
-    """A silent socket is kept while its stream is fed in some other way."""
-    try:
-        await hub.look(card.id)
-    except NoStreamError as error:
-        return _problem(error, _GONE)
-    except DehumError:
-        pass
-    return None
+    async def _send(self, reply: _Reply) -> None:
+        self._sending = True
+        kind = "text" if isinstance(reply.message, str) else "bytes"
+        # The server itself may have closed the socket: at shutdown, or for a message too large.
+        with suppress(RuntimeError):
+            await self._socket.send({"type": "websocket.send", kind: reply.message})
+            if reply.close_code:
+                await self._socket.close(reply.close_code)
+        self._answered, self._sending = self._answered + 1, False
 
 
 def _answer(hub: Hub, card: Card, message: str | bytes) -> _Reply:
@@ -100,8 +109,9 @@ def _answer_text(hub: Hub, card: Card, message: str) -> _Reply:
         return _Reply(answers.entry_json(hub.put(card, seq, block)).decode())
     if document == {"action": "state"}:
         return _Reply(answers.state_json(*hub.store.look(card.id)).decode())
-    if document == {"action": "close"}:
-        return _Reply(answers.entry_json(hub.close(card)).decode(), _DONE)
+    if document["action"] == "close" and document.keys() <= {"action", "next_seq"}:
+        next_seq = chunks.whole_number(document, "next_seq") if "next_seq" in document else None
+        return _Reply(answers.entry_json(hub.close(card, next_seq)).decode(), _DONE)
     raise OptionError(
         "`action` is `state` or `close`, in a message of its own.",
         option="action",
