@@ -1,7 +1,6 @@
 """The one way in and out: find the format from the content, and hand over to its module."""
 
 import errno
-import importlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,42 +15,48 @@ from dehum.errors import (
     OptionError,
     UnknownFormatError,
 )
-from dehum.formats import archives, fhir, json, ndjson, npy, raw, text, wfdb, xlsx
+from dehum.formats import (
+    aecg,
+    archives,
+    biopac,
+    dicom,
+    edf,
+    fhir,
+    ishne,
+    json,
+    mat,
+    muse,
+    ndjson,
+    npy,
+    philips,
+    raw,
+    scp,
+    text,
+    wav,
+    wfdb,
+    xlsx,
+)
 from dehum.formats.base import Format, Output, Part, ReadOptions
 from dehum.formats.checks import check_channel_count, damaged
 from dehum.formats.text.source import plain_head
 from dehum.recording import Recording
 from dehum.workspace import Workspace
 
-
-def _binary() -> list[Format]:
-    found = []
-    for name in (
-        "edf",
-        "npy",
-        "npz",
-        "wav",
-        "dicom",
-        "ishne",
-        "aecg",
-        "muse",
-        "philips",
-        "wfdb",
-        "mat",
-        "biopac",
-        "scp",
-    ):
-        try:
-            module = importlib.import_module(f"dehum.formats.{name}")
-        except ImportError:
-            continue
-        keys = ("FORMAT", "BDF_FORMAT", "NPZ_FORMAT")
-        found += [getattr(module, key) for key in keys if hasattr(module, key)]
-    return found
-
-
 FORMATS = (
-    *_binary(),
+    edf.FORMAT,
+    edf.BDF_FORMAT,
+    npy.FORMAT,
+    npy.NPZ_FORMAT,
+    wav.FORMAT,
+    dicom.FORMAT,
+    ishne.FORMAT,
+    aecg.FORMAT,
+    muse.FORMAT,
+    philips.FORMAT,
+    wfdb.FORMAT,
+    mat.FORMAT,
+    biopac.FORMAT,
+    scp.FORMAT,
     xlsx.FORMAT,
     fhir.FORMAT,
     ndjson.FORMAT,

@@ -81,8 +81,8 @@ def format_values(values: Floats) -> list[str]:
 
 def _scale(element: Mapping[str, Any], place: str) -> tuple[float, float]:
     with suppress(TypeError, ValueError, AttributeError):
-        value, factor = (element.get("origin") or {}).get("value"), element.get("factor")
-        origin, factor = float(value or 0), 1.0 if factor is None else float(factor)
+        value, factor = (element.get("origin") or {}).get("value"), element.get("factor", 1)
+        origin, factor = float(value or 0), float(factor)
         if abs(origin) < 1e30 and 1e-30 < abs(factor) < 1e30:
             return origin, factor
     raise FormatError(

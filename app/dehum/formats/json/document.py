@@ -12,7 +12,10 @@ from dehum.formats.text.source import find_encoding, plain_head
 from dehum.limits import MIB, Limits
 from dehum.workspace import Workspace
 
-_OPENING = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|null|NaN|-?[\d.]+(?![\d.]*[:/-]\d)))')
+_OPENING = re.compile(
+    rb"(?:\s*+(?://|```).*+)*+"  # JSON under a comment is damaged JSON, not a table
+    rb'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|null|NaN|-?[\d.]++(?![:/-]\d)))'
+)
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _NOT_FINITE = re.compile(rb"(%s)|-?Infinity|NaN" % _STRING)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -43,7 +46,7 @@ def load(part: Part, workspace: Workspace) -> Any:
 def parse(data: bytes, limits: Limits, first_line: int = 1) -> Any:
     """Parse one value. The NaN and Infinity that Python and MATLAB write become null."""
     if data.count(b"[") + data.count(b"{") > limits.max_json_depth:
-        _check_depth(data, limits)
+        check_depth(data, limits)
     if b"NaN" in data or b"Infinity" in data:
         data = _NOT_FINITE.sub(lambda match: match[1] or b"null", data)
     try:
@@ -57,7 +60,8 @@ def parse(data: bytes, limits: Limits, first_line: int = 1) -> Any:
         ) from None
 
 
-def _check_depth(data: bytes, limits: Limits) -> None:
+def check_depth(data: bytes, limits: Limits) -> None:
+    """Refuse JSON text that is nested too deep, without parsing it."""
     brackets = np.frombuffer(re.sub(_STRING, b"", data).translate(None, _NOT_BRACKETS), np.uint8)
     steps = (brackets & 2).astype(np.int8) - 1  # that bit is set in [ and {, and clear in ] and }
     depth = int(steps.cumsum(dtype=np.int32).max(initial=0))

@@ -49,7 +49,7 @@ class _Context:
                 rate = re.sub(r"(?i)\s*hz$", "", value) if isinstance(value, str) else value
                 found = replace(found, fs=positive(rate, f"`{key}`"))
             elif key.lower() in ("unit", "units"):
-                found = replace(found, unit=str(value))
+                found = replace(found, unit=str(value).strip())
         return found
 
 

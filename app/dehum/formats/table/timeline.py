@@ -34,17 +34,20 @@ _WIDEST_SNAP = 1e-4
 
 @dataclass(frozen=True)
 class Timeline:
-    """A clock, in its column's own unit. Each jump is a row and the periods lost before it."""
+    """A clock, in its column's own unit. Each jump is a row and the periods lost before it.
+
+    `jitter` is how far a step commonly strays, and `doubt` the share by which `period` may be off.
+    """
 
     period: float
     jumps: tuple[tuple[int, float], ...]
     jitter: float
-    span: float
+    doubt: float
     bunched: bool
 
     def rate_hz(self, seconds_per_unit: float) -> float:
         rate = 1 / (self.period * seconds_per_unit)
-        doubt = min(2 * self.jitter * (len(self.jumps) + 1) / self.span, _WIDEST_SNAP)
+        doubt = min(self.doubt, _WIDEST_SNAP)
         whole = float(np.rint(rate))
         return whole if abs(rate - whole) <= doubt * rate else float(f"{rate:.11g}")
 
@@ -66,6 +69,12 @@ class _Steps:
             sizes[(sizes > -wrap) & (sizes < -0.99 * wrap)] += wrap
         return cls(rows[1:] + start, np.diff(rows), sizes)
 
+    def between_packets(self, pause: float) -> "_Steps":
+        """Keep only the steps from one packet's first stamp to the next one's."""
+        firsts = np.flatnonzero(np.abs(self.sizes) > pause)
+        rows = self.rows[firsts]
+        return _Steps(rows[1:], np.diff(rows), np.diff(np.cumsum(self.sizes)[firsts]))
+
     def excess(self, period: float) -> Floats:
         return self.sizes - self.counts * period
 
@@ -80,6 +89,7 @@ class _Habit:
     period: float
     tolerance: float
     jitter: float
+    quantum: float
     bunched: bool
     coarse: bool
 
@@ -93,6 +103,7 @@ def trace(times: Times, length: int, workspace: Workspace) -> Timeline | None:
     def follow(start: int) -> tuple[float, int, list[tuple[int, int, float]]]:
         first, stop = max(0, start - _MARGIN_ROWS), start + _SURVEY_ROWS
         steps = _Steps.of(times(first, min(length, stop + _MARGIN_ROWS)), first)
+        steps = steps.between_packets(habit.jitter / 2) if habit.bunched else steps
         own = (steps.rows >= start) & (steps.rows < stop)
         jumped = _find_jumps(steps, habit)
         usual = own & ~jumped
@@ -108,7 +119,8 @@ def trace(times: Times, length: int, workspace: Workspace) -> Timeline | None:
     if span <= 1e-30 or len(jumps) > _most_jumps(length):
         return None
     lost = tuple((row, max(0.0, size * rows / span - count)) for row, count, size in jumps)
-    return Timeline(span / rows, lost, habit.jitter, span, habit.bunched)
+    doubt = max(2 * habit.jitter, habit.quantum * (habit.jitter > 0)) * (len(jumps) + 1) / span
+    return Timeline(span / rows, lost, habit.jitter, doubt, habit.bunched)
 
 
 def _most_jumps(steps: int) -> float:
@@ -133,7 +145,7 @@ def _survey(steps: _Steps) -> _Habit | None:
         tolerance = 4 * jitter
         period = steps.period(np.abs(excess) <= tolerance)
     coarse = bool(np.median(steps.counts) > 1)
-    return _Habit(period, tolerance, jitter, bunched, coarse) if period > 0 else None
+    return _Habit(period, tolerance, jitter, quantum, bunched, coarse) if period > 0 else None
 
 
 def _quantum(sizes: Floats) -> float:

@@ -14,12 +14,16 @@ from dehum.formats.text.grid import cell_spans, is_missing, is_stamp, parse_numb
 SEPARATORS = {"comma": b",", "semicolon": b";", "tab": b"\t", "bar": b"|", "space": b" "}
 COMMENT = re.compile(rb"\s*(?:%|//|#(?!N/A|NV\b|DIV/0|VALUE|NUM!|REF!|NULL!|NAME\?))")
 
+LONGEST_LINE_BYTES = 1 << 16
+"""A longer line is a whole channel, and its beginning is enough to show its form."""
+
 _SAMPLE_LINES = 48
 _SAMPLE_BYTES = 1 << 15
 _HINT = re.compile(rb'\s*"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _ROW_LIKE = re.compile(rb"[0-9]|^(?:[\s,;|\"!-]|nan?|null)*$|\xd9[\xa0-\xa9]", re.IGNORECASE)
 _AFFIXED = re.compile(r"(>?[^\W\d][\w .-]{0,30}[:=] ?)?([^:=]*?\d)( ?[^\W\d_]{1,10})?")
 _PAIR = re.compile(rb"(?<![\d.:,])(-?\d+),(\d+)(?![\d.:,])")
+_SPACED_NUMBER = re.compile(rb"(?<!\S)-?\d[\d.]*(?!\S)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _LEAST_NUMERIC_SHARE = 0.2
 """A column with this many numbers is a damaged signal, to be refused, not a column of remarks."""
@@ -34,6 +38,7 @@ class Spelling:
 
     `prefix` and `suffix` are the words round each number, as in `ecg:512` or `0.5 mV`.
     `spelled_missing` tells an empty column that says NaN from one that says nothing.
+    `may_be_thousands` is set where every cell looks like 2,048.
     """
 
     kind: Kind
@@ -41,6 +46,7 @@ class Spelling:
     prefix: str = ""
     suffix: str = ""
     spelled_missing: bool = False
+    may_be_thousands: bool = False
 
 
 def split(line: bytes, separator: bytes, decode: Decode) -> list[str]:
@@ -57,23 +63,32 @@ def classify(cell: str) -> Kind:
     return "number" if _affixes(cell) else "text"
 
 
-def body_lines(lines: Sequence[bytes]) -> tuple[int, list[bytes]]:
-    """Return where the run of lines most like a table's body begins, and those lines."""
-    runs: list[tuple[int, list[bytes]]] = [(0, [])]
-    for number, line in enumerate(lines):
+def shortened(line: bytes) -> bytes:
+    """Return the first cells of a line that is a whole channel, and any other line as it is."""
+    if len(line) <= LONGEST_LINE_BYTES:
+        return line
+    start = line[:2048].strip()
+    separator = next((one for one in (b";", b"\t", b"|", b" ", b",") if one in start), b",")
+    return start.rpartition(separator)[0].rstrip(b", ") or start
+
+
+def body_lines(lines: Sequence[bytes]) -> list[bytes]:
+    """Return the run of lines that is most like a table's body."""
+    runs: list[list[bytes]] = [[]]
+    for line in lines:
         if COMMENT.match(line) or not line.strip(b" \t,;|\0\x1a"):
             continue
         if not _ROW_LIKE.search(line):
-            runs.append((number + 1, []))
+            runs.append([])
         elif line.strip() != b"!":
-            runs[-1][1].append(line)
-    longest = max(len(run) for _, run in runs)
-    return next(run for run in reversed(runs) if 3 * len(run[1]) >= longest)
+            runs[-1].append(line)
+    longest = max(map(len, runs))
+    return next(run for run in reversed(runs) if 3 * len(run) >= longest)
 
 
 def spread(body: Sequence[bytes]) -> Sequence[bytes]:
     """Pick lines from all over the body's later part, where no header can be."""
-    later = body[len(body) // 3 :]
+    later = body[len(body) // 3 if len(body) > 5 else 0 :]
     count = min(_SAMPLE_LINES, 1 + _SAMPLE_BYTES // len(body[-1]))
     return later[:: -(-len(later) // count)]
 
@@ -93,6 +108,12 @@ def find_separator(
         for separator in SEPARATORS.values()
         if separator in b",;" or separator in joined or (separator == b" " and b"\t" in joined)
     }
+    if (
+        not any(digits > 0 for digits, _ in scores.values())
+        and b" " in scores
+        and _SPACED_NUMBER.search(joined)
+    ):
+        return b" "
     best = max(scores, key=lambda separator: scores[separator])
     other = max((key for key in scores if key != b","), key=lambda separator: scores[separator])
     in_doubt = best == b"," and scores[other][0] == scores[best][0] and _PAIR.search(joined)
@@ -107,6 +128,8 @@ def _score(sample: Sequence[bytes], separator: bytes, decode: Decode) -> tuple[i
         cells = split(line, separator, decode)
         found = [cell for cell in cells if classify(cell) in ("number", "stamp")]
         digits += sum(map(str.isdigit, "".join(found)))
+        if separator == b" ":  # the words of a remark are no columns, even with numbers among them
+            digits -= 3 * max(0, sum(classify(cell) == "text" for cell in cells) - 1)
         values += len(cells) if separator != b" " else len(cells) > 1
     return digits, values
 
@@ -158,7 +181,7 @@ def find_spellings(rows: Sequence[list[str]], options: ReadOptions) -> list[Spel
     """Describe each column from sample rows, of which those with the usual width count."""
     rows = [row for row in rows if any(classify(cell) != "text" for cell in row)] or rows
     rows = [_without_comment(row) for row in rows]
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
     marks = [_mark(cells, options) for cells in columns]
     usual = "," if "," in marks and "." not in marks else "."
@@ -201,15 +224,16 @@ def _spelling(cells: Sequence[str], mark: str) -> Spelling:
         return Spelling("text")
     affixes, count = Counter(map(_affixes, cells)).most_common(1)[0]
     prefix, suffix = affixes if affixes and 2 * count > filled else ("", "")
-    return Spelling("number", mark, prefix, suffix)
+    doubtful = all(_THOUSANDS.fullmatch(cell) and cell[0] != "-" for cell in cells)
+    return Spelling("number", mark, prefix, suffix, may_be_thousands=doubtful)
 
 
 def _affixes(cell: str) -> tuple[str, str] | None:
-    """Return the label before a number and the voltage after it, if it has either."""
+    """Return the label before a number and the unit after it, if it has either."""
     if len(cell) > 80 or (cell[-1:].isdigit() and ":" not in cell and "=" not in cell):
         return None
     match = _AFFIXED.fullmatch(cell)
-    if not match or (match[3] and not names.is_voltage(match[3])):
+    if not match or (match[3] and not names.known_unit(match[3])):
         return None
     number = parse_number(match[2], ".") is not None or parse_number(match[2], ",") is not None
     return (match[1] or "", match[3] or "") if number else None

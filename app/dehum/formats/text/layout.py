@@ -10,8 +10,8 @@ from dehum.formats.base import ReadOptions
 from dehum.formats.checks import check_channel_count
 from dehum.formats.table import names
 from dehum.formats.text import dialect
-from dehum.formats.text.dialect import COMMENT, Spelling, classify, split
-from dehum.formats.text.grid import cut, parse_number
+from dehum.formats.text.dialect import COMMENT, LONGEST_LINE_BYTES, Spelling, classify, split
+from dehum.formats.text.header import MOST_HEADER_LINES, find_header
 from dehum.formats.text.preamble import Preamble, heading_cells, read_preamble
 from dehum.formats.text.source import Source
 from dehum.limits import Limits
@@ -20,10 +20,8 @@ _SAMPLE_BYTES = (1 << 15, 1 << 20)
 """The first is enough for nearly every file; wide tables and long headers take the second."""
 
 _ENOUGH_LINES = 100
-_LONGEST_LINE_BYTES = 1 << 16
-"""A longer line is a whole channel; only its beginning is looked at here."""
+_QUOTED = re.compile(rb'(?<![^,;\t|\r\n])"(?:[^"]|""){0,4096}+"')
 
-_MOST_HEADER_LINES = 2000
 _FEWEST_SIDEWAYS_CELLS = 33
 """Lines with this many cells, and far more cells than there are lines, are each a channel."""
 
@@ -69,50 +67,58 @@ class Layout:
 
 
 def find_layout(source: Source, options: ReadOptions, limits: Limits) -> Layout:
-    for size in _SAMPLE_BYTES:
-        sample = source.read(source.start, size)
-        whole, lines = len(sample) < size, sample.splitlines()
-        if not whole and len(lines[-1]) < _LONGEST_LINE_BYTES and len(lines) > 1:
-            sample = sample[: max(sample.rfind(b"\n"), sample.rfind(b"\r"))]
-            lines.pop()
-        _, body = dialect.body_lines([_shortened(line) for line in lines])
-        if whole or len(body) >= _ENOUGH_LINES:
-            break
+    sample, lines, body, whole = _sample(source)
     if not body:
         raise _no_samples(len(lines), whole)
     separator = dialect.find_separator(lines, body, source.decode, options)
     rows = [split(line, separator, source.decode) for line in dialect.spread(body)]
-    long_lines = max(map(len, lines)) > _LONGEST_LINE_BYTES
     spellings = dialect.find_spellings(rows, options)
-    if all(spelling.kind in ("text", "stamp") for spelling in spellings):
-        raise _no_samples(len(lines), whole)
-    header, start = _find_start(sample, separator, spellings, source)
-    header = [(source.start + offset, line) for offset, line in header]
-    above = [line for _, line in header]
+    numeric = any(spelling.kind in ("number", "empty") for spelling in spellings)
+    found = find_header(sample, separator, spellings, source.decode) if numeric else None
+    if found is None:
+        raise _no_samples(
+            min(len(lines), MOST_HEADER_LINES), whole and len(lines) <= MOST_HEADER_LINES
+        )
+    header = [(source.start + offset, line) for offset, line in found[0]]
+    preamble = read_preamble([line for _, line in header], separator, spellings, source.decode)
     grouped = options.decimal_mark is not None
-    preamble = read_preamble(above, separator, len(spellings), source.decode)
-    layout = Layout(separator, spellings, source.start + start, header, preamble, grouped)
-    count = sum(len(line) > len(body[-1]) // 8 for line in body) if whole or long_lines else None
+    layout = Layout(separator, spellings, source.start + found[1], header, preamble, grouped)
+    long_lines = max(map(len, lines)) > LONGEST_LINE_BYTES
+    count = sum(len(line) > len(body[-1]) // 8 for line in body) if whole else None
     if _lies_sideways(layout, count, long_lines, options):
-        mark = "," if any(spelling.mark == "," for spelling in spellings) else "."
-        preamble = replace(preamble, names=[""], units=[""], auxiliary=set(), names_line=None)
-        one = [Spelling("number", mark)]
-        return replace(layout, spellings=one, preamble=preamble, sideways=True)
-    check_channel_count(
-        sum(spelling.kind == "number" for spelling in spellings) or 1, "text", limits
-    )
+        return _turned(layout)
+    numbers = sum(spelling.kind == "number" for spelling in spellings)
+    check_channel_count(max(1, numbers - 1), "text", limits)  # one of them may be time
     _check_one_row_a_sample(layout, body, source)
     return _fit_to_header(layout, source)
 
 
-def _shortened(line: bytes) -> bytes:
-    if len(line) <= _LONGEST_LINE_BYTES:
-        return line
-    return b"".join(re.findall(rb"[^;\t |]*[;\t |]", line[:2048])[:64] or _cells_of(line))
+def _sample(source: Source) -> tuple[bytes, list[bytes], list[bytes], bool]:
+    """Return the file's top, its lines, those most like samples, and whether that is all of it."""
+    for size in _SAMPLE_BYTES:
+        sample = source.read(source.start, size)
+        whole, lines = len(sample) < size, _logical_lines(sample)
+        if not whole and len(lines[-1]) < LONGEST_LINE_BYTES and len(lines) > 1:
+            sample = sample[: max(sample.rfind(b"\n"), sample.rfind(b"\r"))]
+            lines.pop()
+        body = dialect.body_lines([dialect.shortened(line) for line in lines])
+        if whole or len(body) >= _ENOUGH_LINES:
+            break
+    return sample, lines, body, whole
 
 
-def _cells_of(line: bytes) -> list[bytes]:
-    return [b",".join(line[:2048].split(b",")[:-1][:64]) or line[:2048]]
+def _turned(layout: Layout) -> Layout:
+    """Return the layout by which each line is read as one column."""
+    mark = "," if any(spelling.mark == "," for spelling in layout.spellings) else "."
+    preamble = replace(layout.preamble, names=[""], units=[""], auxiliary=set(), names_line=None)
+    return replace(layout, spellings=[Spelling("number", mark)], preamble=preamble, sideways=True)
+
+
+def _logical_lines(sample: bytes) -> list[bytes]:
+    """Split at the line ends that are not inside a quoted cell."""
+    if b'"' in sample:
+        sample = _QUOTED.sub(lambda match: b" ".join(match[0].splitlines()), sample)
+    return sample.splitlines()
 
 
 def _no_samples(lines: int, whole: bool) -> FormatError:
@@ -121,75 +127,6 @@ def _no_samples(lines: int, whole: bool) -> FormatError:
         f"The file is text, but there are no rows of numbers in {place}. Send a table with one "
         "sample to a line; if it is one, say what parts its cells with `separator`."
     )
-
-
-def _find_start(
-    sample: bytes, separator: bytes, spellings: Sequence[Spelling], source: Source
-) -> tuple[list[tuple[int, bytes]], int]:
-    """Return the lines above the samples, and the offset of the first line of samples.
-
-    A damaged line of samples counts as one, so that it is refused and never passed over.
-    """
-    grid = cut(sample, separator, b".")
-    header: list[tuple[int, bytes]] = []
-    first_stray: int | None = None
-    named = False
-    for row in range(min(len(grid.lines), _MOST_HEADER_LINES)):
-        line, offset = grid.line(row), int(grid.lines[row, 0])
-        if line.strip(b" \t,;|\0") and not COMMENT.match(line):
-            cells = split(_shortened(line), separator, source.decode)
-            numbering = not named and _numbers_columns(
-                cells, grid.line(min(row + 1, len(grid.lines) - 1))
-            )
-            verdict = "heading" if numbering else _judge(cells, spellings, named)
-            if verdict == "samples" or line.strip() == b"!":
-                kept = header[:first_stray]
-                return kept, header[len(kept)][0] if len(kept) < len(header) else offset
-            if verdict == "stray":
-                first_stray = len(header) if first_stray is None else first_stray
-            elif len(cells) >= len(spellings) > 1:
-                named, first_stray = len(cells) == len(spellings), None
-        header.append((offset, line))
-    raise _no_samples(len(header), len(header) < _MOST_HEADER_LINES)
-
-
-def _numbers_columns(cells: Sequence[str], next_line: bytes) -> bool:
-    """Say whether a line is the 0,1,2 that a data frame without names is headed with."""
-    numbers = cells[1:] if cells[:1] == [""] else cells
-    in_order = list(numbers) == [str(index) for index in range(len(numbers))]
-    indexed = len(numbers) < len(cells) and re.match(rb"0[,;\t]", next_line) is not None
-    return in_order and (indexed or (len(numbers) > 1 and next_line.count(b".") >= len(numbers)))
-
-
-def _judge(cells: Sequence[str], spellings: Sequence[Spelling], named: bool) -> str:
-    """Call a line `samples`, a `heading`, or `stray`: numbers that do not fit the table."""
-    pairs = [
-        (classify(cell), spelling, cell)
-        for cell, spelling in zip(cells, spellings, strict=False)
-        if spelling.kind in ("number", "stamp")
-    ] or [(classify(cell), Spelling("number"), cell) for cell in cells]
-    values = [
-        (kind == "stamp" and spelling.kind == "stamp")
-        or (kind == "number" and cell.startswith(spelling.prefix) and not _labelled(cell, spelling))
-        for kind, spelling, cell in pairs
-    ]
-    blanks = [kind == "empty" for kind, _, _ in pairs]
-    if not any(values):
-        spelled = any(re.fullmatch(r"(?i)nan?|null|", cell) for _, _, cell in pairs)
-        only_gaps = all(blanks) and spelled and all(classify(cell) == "empty" for cell in cells)
-        return "samples" if only_gaps else "heading"
-    if sum(values) + sum(blanks) == len(pairs):
-        fits = len(pairs) >= sum(s.kind in ("number", "stamp") for s in spellings)
-        return "samples" if fits else "stray"
-    if values[0] and len(cells) == len(spellings):
-        return "samples"
-    return "samples" if named and len(pairs) > 2 and sum(values) == len(pairs) - 1 else "heading"
-
-
-def _labelled(cell: str, spelling: Spelling) -> bool:
-    """Tell `fs=500` or `0.002 sec` above a column of bare numbers from one of them."""
-    bare = parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
-    return not bare and not spelling.prefix and not spelling.suffix
 
 
 def _lies_sideways(

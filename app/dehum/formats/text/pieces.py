@@ -143,7 +143,7 @@ class Parser:
 
     def _is_aside(self, line: bytes) -> bool:
         repeated = line in self.layout.header_lines or _BLOCK_HEADER.match(line)
-        return bool(repeated or COMMENT.match(line))
+        return bool(repeated or COMMENT.match(line) or not line.strip(_HOLLOW))
 
     def _hollow_gaps(
         self, piece: Piece, rows: Rows, hollow: NDArray[np.bool_]

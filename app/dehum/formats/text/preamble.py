@@ -12,8 +12,9 @@ from datetime import datetime
 
 import orjson
 
+from dehum.errors import FormatError
 from dehum.formats.table import names
-from dehum.formats.text.dialect import COMMENT, Decode, classify, split
+from dehum.formats.text.dialect import COMMENT, Decode, Spelling, classify, split
 
 _NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,2})?)(?![\d:])"
 _HERTZ = r"(k?)(?:hz|her[tc]?z|hercios|sps|samples ?(?:/|per) ?s|гц|герц|赫|ヘルツ|헤르츠)"
@@ -57,12 +58,15 @@ class Preamble:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_preamble(lines: Sequence[bytes], separator: bytes, width: int, decode: Decode) -> Preamble:
-    """Read the lines above a table of `width` columns."""
+def read_preamble(
+    lines: Sequence[bytes], separator: bytes, spellings: Sequence[Spelling], decode: Decode
+) -> Preamble:
+    """Read the lines above a table whose columns are spelled so."""
+    width, used = len(spellings), sum(spelling.kind != "empty" for spelling in spellings)
     found = Preamble([""] * width, [""] * width)
     texts = [decode(line[:20000]).strip() for line in lines]
     folded = [names.fold(text[:400]) for text in texts]
-    if not (_watch(found, texts) or _opensignals(found, texts)):
+    if not (_watch(found, texts, used) or _opensignals(found, texts)):
         listed = _listed(found, lines, separator, decode)
         if not listed:
             _headings(found, lines, separator, decode)
@@ -103,7 +107,8 @@ def _headings(found: Preamble, lines: Sequence[bytes], separator: bytes, decode:
         if not any(found.units) and number != filled[0] and _take_units(found, cells):
             continue
         distinct = len(set(cells) - {""})
-        if distinct > most_distinct and (distinct > 1 or width <= 2):
+        title = distinct == 1 < width and (width > 2 or number < len(lines) - 1)
+        if distinct > most_distinct and not title:
             most_distinct, found.names_line, headings = distinct, number, cells
         if distinct == width:
             break
@@ -161,13 +166,18 @@ def _listed(found: Preamble, lines: Sequence[bytes], separator: bytes, decode: D
     return any(found.names) and not (has_row and not _is_setting(last, False))
 
 
-def _watch(found: Preamble, texts: Sequence[str]) -> bool:
+def _watch(found: Preamble, texts: Sequence[str], used_columns: int) -> bool:
     """Read a watch export in any language: `key,value` lines that end with the lead and unit."""
     pairs = [re.split(r"[,;\t]", text.rstrip(",;\t "), maxsplit=1) for text in texts]
     values = [pair[-1].strip('" ') for pair in pairs if len(pair) == 2]
-    if len(found.names) != 1 or len(values) < 2 or not names.is_voltage(values[-1]):
+    if used_columns > 1 and any(re.match(r"Watch\d+\W+\d", value) for value in values[:-3]):
+        raise FormatError(
+            "This watch export has several cells on a line, where the watch writes one. A "
+            "spreadsheet splits it so at its decimal commas. Send the file as it was exported."
+        )
+    if used_columns > 1 or len(values) < 2 or not names.is_voltage(values[-1]):
         return False
-    found.units = [names.known_unit(values[-1]) or ""]
+    found.units[0] = _unit(values[-1])
     for value in map(names.fold, values[:-1]):
         match = re.fullmatch(
             rf"\D{{0,12}}{_NUMBER} ?[^\d:/.-]{{1,24}}", value.replace("\u066b", ",")
@@ -175,7 +185,7 @@ def _watch(found: Preamble, texts: Sequence[str]) -> bool:
         if match and _WATCH_HZ[0] <= _number(match[1]) <= _WATCH_HZ[1]:
             found.rate_hz = _number(match[1])
     if not re.search(r"\d\d|\d,\d", values[-2]):
-        found.names = [names.split_heading(values[-2])[0]]
+        found.names[0] = names.split_heading(values[-2])[0]
     return True
 
 
@@ -212,7 +222,9 @@ def _biopac(found: Preamble, texts: Sequence[str]) -> None:
         match = re.fullmatch(r"(\d{1,4}) channels?", text)
         count = int(match[1]) if match else 0
         listed = texts[number + 1 : number + 1 + 2 * count]
-        columns = [index for index, name in enumerate(found.names) if re.match(r"CH\d", name)]
+        columns = [i for i, name in enumerate(found.names) if name or len(found.names) == 1][
+            -count:
+        ]
         if count and len(listed) == 2 * len(columns) == 2 * count:
             for index, name, unit in zip(columns, listed[::2], listed[1::2], strict=True):
                 found.names[index], found.units[index] = name, _unit(unit)

@@ -168,10 +168,16 @@ def _warnings(parser: Parser, found: _Gathered, options: ReadOptions) -> list[st
         )
     if code_page not in ("utf-8", "cp1252"):
         warnings.append(f"The file is not UTF-8; its names were read as {code_page}, by a guess.")
+    odd_mark = {b",": ",", b";": "."}.get(layout.separator)
     for index, spelling in enumerate(layout.spellings):
         name, unit = layout.preamble.names[index], layout.preamble.units[index]
         if spelling.kind == "text" and names.names_heart(name, unit):
             warnings.append(f"Column {name!r} holds text, not numbers, so it was left as it is.")
+        if spelling.may_be_thousands and spelling.mark == odd_mark and not options.decimal_mark:
+            warnings.append(
+                f"The {odd_mark!r} in column {index + 1} was read as a decimal mark. If it groups "
+                "thousands, give the other mark as `decimal_mark`."
+            )
     return warnings
 
 

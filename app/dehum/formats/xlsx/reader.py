@@ -127,7 +127,7 @@ def _cell_text(cell: object) -> str:
         text = cell.translate(_BREAKS)
         return '"' + text.replace('"', '""') + '"' if '"' in text else text
     if isinstance(cell, int | float):
-        return repr(float(cell))
+        return repr(float(cell)).removesuffix(".0")
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -1,0 +1,36 @@
+"""Fuzz one reader under atheris: python fuzz/run.py text|fhir|raw FOLDER [libFuzzer flags].
+
+FOLDER holds the corpus, and any input that crashes or hangs the reader.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import atheris
+
+DEFAULT_FLAGS = ["-max_total_time=600", "-timeout=20", "-max_len=4096", "-seed=1"]
+
+
+def main() -> None:
+    name, folder, *flags = sys.argv[1:]
+    corpus = Path(folder, name)
+    corpus.mkdir(parents=True, exist_ok=True)
+    # Compiled afresh with checks, a kernel that strays outside its arrays raises an error.
+    os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(Path(folder, "kernels")))
+    # numba cannot compile instrumented code, so the kernels stay as they are.
+    with atheris.instrument_imports(["dehum"], ["dehum.formats.text.kernels"]):
+        from targets import SEEDS, TARGETS
+
+        from dehum import formats
+
+    formats.warm_up()
+    for number, seed in enumerate(SEEDS[name]):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    arguments = [sys.argv[0], str(corpus), f"-artifact_prefix={folder}/{name}-", *DEFAULT_FLAGS]
+    atheris.Setup([*arguments, *flags], TARGETS[name])
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""What the fuzzers do with each input. Anything but a result or a DehumError is a find."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dehum import formats
+from dehum.errors import DehumError
+from dehum.formats import fhir, text
+from dehum.recording import ArraySamples, Recording
+from dehum.workspace import Workspace
+
+_TEXT_OPTIONS: tuple[dict[str, object], ...] = (
+    {},
+    {"fs": 500},
+    {"fs": 500, "decimal_mark": "comma"},
+    {"fs": 500, "channel_axis": "rows"},
+    {"time_column": "0", "time_unit": "ms"},
+    {"fs": 250, "separator": "space", "time_column": "none"},
+)
+_SAMPLE_TYPES = (
+    "int8", "uint8", "int16", "uint16", "int24", "uint24", "int32", "uint32", "float32", "float64",
+)  # fmt: skip
+
+
+def fuzz_text(data: bytes) -> None:
+    """The first byte picks the options, and the rest is the file."""
+    _round_trip(data[1:], _TEXT_OPTIONS[sum(data[:1]) % len(_TEXT_OPTIONS)], text.FORMAT)
+
+
+def fuzz_fhir(data: bytes) -> None:
+    _round_trip(data, {}, fhir.FORMAT)
+
+
+def fuzz_raw(data: bytes) -> None:
+    """Three bytes pick the sample type, the byte order and the count of channels."""
+    kind, order, count = data[:3].ljust(3, b"\0")
+    options = {
+        "fs": 500,
+        "sample_type": _SAMPLE_TYPES[kind % len(_SAMPLE_TYPES)],
+        "byte_order": "big" if order % 2 else "little",
+        "channel_count": 1 + count % 8,
+    }
+    _round_trip(data[3:], options, formats.raw.FORMAT)
+
+
+def _round_trip(data: bytes, options: dict[str, object], form: formats.base.Format) -> None:
+    with Workspace() as workspace:
+        path = workspace.path()
+        path.write_bytes(data)
+        parts = [formats.Part(path)]
+        try:
+            recording = formats.read(parts, formats.ReadOptions.parse(options), workspace)
+        except DehumError as refusal:
+            # The registry would hide a fault of the reader's own behind a refusal.
+            cause = refusal.__cause__
+            if cause is not None and f"This {form.title} file is damaged" in refusal.detail:
+                raise cause from None
+            return
+        if recording.format not in (form.name, "csv", "json", "ndjson"):
+            return
+        for format in (None, "csv", "json", "fhir"):
+            assert b"".join(formats.write(_halved(recording), format, {}, workspace).chunks)
+
+
+def _halved(recording: Recording) -> Recording:
+    columns = [
+        np.ravel(recording.samples.read([index], 0, channel.length)) / 2
+        for index, channel in enumerate(recording.channels)
+    ]
+    return replace(recording, samples=ArraySamples(columns), changed=frozenset(range(len(columns))))
+
+
+TARGETS: dict[str, Callable[[bytes], None]] = {
+    "text": fuzz_text,
+    "fhir": fuzz_fhir,
+    "raw": fuzz_raw,
+}
+
+SEEDS: dict[str, tuple[bytes, ...]] = {
+    "text": (
+        b"\0time,I (mV),II\n"
+        + b"".join(b"%.3f,%d.5,-1e-%d\n" % (i / 500, i % 7, i % 3) for i in range(40)),
+        b'\0Name,a\nDevice,"Watch4,1"\nRate,511,68 hertz\n\n'
+        b"Lead,I\nUnit,\xc2\xb5V\n\n-1,05\n2,5\n3\n",
+        b"\0Interval=\t0.01 s\r\nChannelTitle=\tA\r\nRange=\t1 V\r\n"
+        b"0\t1\t#* x\r\n0.01\tNaN\r\n0.02\t3\r\n",
+        b"\0'Elapsed time','V1'\n'hh:mm:ss.mmm','mV'\n'0:00.000',1\n'0:00.003',-\n'0:00.006',3\n",
+        b'\0sep=;\nt;x;note\n2024-01-01T23:59:59.998+01:00;1,5;"a\nb"\n'
+        b"2024-01-02T00:00:00.000+01:00;2;c\n",
+        b'\0# {"a":{"column":["nSeq","A1"],"label":["A1"],"sampling rate":100}}\n0\t5\t\n1\t6\t\n',
+        b"\0%Sample Rate = 250 Hz\n%First Column = SampleIndex\n"
+        b"0, 1.5, 10:00:00.001\n1, 2, 10:00:00.005\n",
+        b"\0a\n2 msec/sample\n1 channels\nI\nmV\nmin\tCH1\n\t2\n0\t1\n3e-5\t2\n",
+        b"\x01Ready\n10:00:00.100 -> ecg:512\n!\n10:00:00.102 -> ecg:513\n",
+        b"\x03I,1,2,3\nII,4,,6\n",
+        b"\x01" + "a\tb\n1\t2\n3\t4\n".encode("utf-16"),
+        b'\x01{"fs":5,"time":[0,1],"ecg":[1,null]}',
+        b'\x01{"channels":[{"name":"I","fs":5,"length":2}]}\n{"start":0,"samples":[[1],[2]]}\n',
+    ),
+    "fhir": (
+        b'{"resourceType":"Observation","effectiveDateTime":"2020-01-01T00:00:00Z","note":[],'
+        b'"component":[{"code":{"coding":[{"display":"MDC_ECG_ELEC_POTL_I"}]},"valueSampledData":'
+        b'{"origin":{"value":2,"unit":"mV"},"period":2.77,"factor":1.6,"dimensions":2,'
+        b'"data":"1 2 E L U 3"}}]}',
+        b'{"resourceType":"Bundle","entry":[{"resource":{"resourceType":"Observation","code":'
+        b'{"text":"II"},"valueSampledData":{"offsets":"0 2 4 6 80 82","intervalUnit":"ms",'
+        b'"interval":0,"codeMap":"x","data":"1 2 a 4 5 6"}}}]}',
+    ),
+    "raw": (b"\4\1\2" + bytes(range(30)), b"\x08\0\0" + b"\0\0\xc0\x7f" * 4, b"\2\0\0\x1f\x8b"),
+}

@@ -1,0 +1,69 @@
+"""Seeded properties of text, xlsx, JSON, FHIR and archives: round trips, and damage."""
+
+import gzip
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dehum.errors import DehumError
+from dehum.workspace import Workspace
+from support.tables import columns, read, recording_of, shifted, signals, wave, written
+
+FORMATS = ["csv", "text", "xlsx", "json", "ndjson", "fhir"]
+
+
+@given(
+    table=st.builds(wave, st.integers(2, 80), st.integers(1, 3), st.integers(1, 9)),
+    gaps=st.lists(st.integers(0, 10**6), max_size=4),
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", "|."]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    quote=st.sampled_from(["", '"']),
+)
+@settings(max_examples=150)
+def test_any_dialect_round_trips(table, gaps, marks, end, encoding, quote):
+    table.flat[[gap % table.size for gap in gaps]] = np.nan
+    rows = [["time", *(f"V{i}_µV" for i in range(table.shape[1]))]]
+    rows += [[f"{i / 250:.3f}", *map(str, row)] for i, row in enumerate(table.tolist())]
+    text = end.join(marks[0].join(quote + cell + quote for cell in row) for row in rows)
+    with Workspace() as workspace:
+        recording = read(text.replace(".", marks[1]).encode(encoding), workspace)
+        again = read(written(shifted(recording), workspace), workspace)
+        assert {(channel.fs, channel.unit) for channel in again.channels} == {(250, "uV")}
+        np.testing.assert_array_equal(signals(recording)[1], table)
+        np.testing.assert_array_equal(signals(again)[1], table + 1 / 3)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@given(
+    table=st.builds(wave, st.integers(2, 80), st.integers(1, 3), st.just(15)),
+    decades=st.integers(-6, 6),
+    fs=st.floats(20, 20_000),
+)
+def test_any_recording_round_trips(format, table, decades, fs):
+    recording = recording_of(table * 10.0**decades, fs)
+    with Workspace() as workspace:
+        again = read(written(recording, workspace, format), workspace)
+        assert again.channels[0].fs == pytest.approx(fs, rel=1e-10)
+        slack = 1e-11 * 10.0**decades if format == "fhir" else 0
+        np.testing.assert_allclose(columns(again), columns(recording), rtol=0, atol=slack)
+
+
+@pytest.mark.parametrize("format", [*FORMATS, "gzip"])
+def test_a_damaged_file_is_refused_or_read_and_written_whole(format, workspace):
+    whole = written(recording_of(wave(40)), workspace, "csv" if format == "gzip" else format)
+    whole = gzip.compress(whole, mtime=0) if format == "gzip" else whole
+    generator, refused = np.random.default_rng(len(format)), 0
+    for trial in range(120):
+        data = bytearray(whole[: generator.integers(len(whole))] if trial % 3 == 0 else whole)
+        for _ in range(trial % 3):
+            data[generator.integers(len(data))] = generator.choice(list(b'\0\n",.-e9[{ \xff'))
+        try:
+            recording = read(bytes(data), workspace)
+        except DehumError:
+            refused += 1
+            continue
+        assert written(shifted(recording), workspace)
+    assert refused > 10
