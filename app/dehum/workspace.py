@@ -4,7 +4,7 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -65,6 +65,8 @@ class Workspace:
             while pending:
                 self.check()
                 yield pending.popleft().result()
+        except CancelledError:
+            raise AbandonedError from None
         finally:
             _settle(pending)
 
@@ -76,6 +78,8 @@ class Workspace:
     def abandon(self) -> None:
         """Stop the job at its next `check`. Any thread may call this."""
         self._abandoned.set()
+        for future in self._unfinished.copy():
+            future.cancel()  # or the job would wait its turn only to stop
 
     def check(self) -> None:
         if self._abandoned.is_set():

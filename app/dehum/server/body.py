@@ -12,6 +12,7 @@ from starlette.requests import HTTPConnection, Request
 from starlette.types import Message, Receive, Scope
 
 from dehum.errors import AbandonedError, LimitError, OptionError
+from dehum.formats.json.document import check_depth
 from dehum.limits import MIB
 from dehum.server.problems import Refusal
 from dehum.server.service import service_of
@@ -184,15 +185,15 @@ async def read_body(request: Request, limit: str = "max_options_bytes") -> bytes
 async def json_object(request: Request) -> dict[str, Any]:
     """Return a body that is a JSON object, whatever content type it was sent under."""
     settings = service_of(request).settings
-    data = await read_body(
-        request, min("max_options_bytes", "max_json_bytes", key=vars(settings).__getitem__)
-    )
+    tighter = settings.max_json_bytes < settings.max_options_bytes
+    data = await read_body(request, "max_json_bytes" if tighter else "max_options_bytes")
     if len(data) <= _INLINE_BYTES:
         return _parse_object(data, settings)
     return await asyncio.to_thread(_parse_object, data, settings)
 
 
 def _parse_object(data: bytes, settings: Settings) -> dict[str, Any]:
+    check_depth(data, settings)
     try:
         document = orjson.loads(data.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:

@@ -146,6 +146,7 @@ class Guard:
         except (AbandonedError, ClientDisconnect, WebSocketDisconnect):
             scope[_OUTCOME] = _CLIENT_LEFT
         except asyncio.CancelledError:  # the time for draining has run out
+            reply.lingers = False
             error = BusyError("The server is shutting down. Send the request again.")
             await self._fail(error, scope, reply)
         except (KeyboardInterrupt, SystemExit):
@@ -169,6 +170,7 @@ class _Reply:
 
     def __init__(self, send: Send, body: Body | None) -> None:
         self.begun = False
+        self.lingers = True
         self._send = send
         self._body = body
         self._unread: Body | None = None
@@ -179,7 +181,7 @@ class _Reply:
             if self._body and self._body.pending and message["status"] >= 400:
                 self._unread = self._body
                 message["headers"] = [*message["headers"], (b"connection", b"close")]
-        elif self._unread and not message.get("more_body"):
+        elif self._unread and self.lingers and not message.get("more_body"):
             await self._send({**message, "more_body": True})
             await self._unread.discard()
             message = {"type": "http.response.body"}

@@ -1,20 +1,20 @@
 """Running the application under uvicorn, from the first socket to a drained shutdown."""
 
 import asyncio
-import signal
+import logging
 import socket
-import threading
+import sys
 from functools import partial
 from typing import Any, cast
 
 import uvicorn
 
 from dehum.errors import OptionError
-from dehum.server import logs
+from dehum.server import logs, process
 from dehum.server.app import create_app
 from dehum.server.connection import Connection
 from dehum.server.service import Service
-from dehum.server.settings import Settings
+from dehum.server.settings import Settings, unknown_variables
 
 _KEEP_ALIVE_S = 75
 """Longer than proxies keep an idle connection (60 s), so that they never reuse a closing one."""
@@ -42,11 +42,8 @@ def serve(host: str | None = None, port: int | None = None, workers: int | None 
             server_header=False,
             lifespan="on",
         )
-        if threading.current_thread() is threading.main_thread():
-            # uvicorn raises the signal again once it has drained; a drained exit is a good one.
-            for stop in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(stop, lambda *_: None)
-        logs.event("listening", url=_url(listener), workers=settings.workers)
+        process.tune(app.state.service.ready)
+        _announce(listener, settings)
         _Server(config, app.state.service).run([listener])
 
 
@@ -80,15 +77,22 @@ class _Server(uvicorn.Server):
 def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        return socket.create_server((settings.host, settings.port), family=family)
+        listener = socket.create_server((settings.host, settings.port), family=family)
     except OSError as error:
         raise OptionError(
             f"Cannot listen on {settings.host}, port {settings.port}: {error.strerror}. "
             "Choose another with --host or --port.",
             option="port",
         ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+    return listener
 
 
-def _url(listener: socket.socket) -> str:
+def _announce(listener: socket.socket, settings: Settings) -> None:
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    if sys.stderr.isatty():
+        print(f"Open {url} for the workbench, or {url}/docs. Ctrl-C stops.", file=sys.stderr)
+    logs.event("listening", url=url, workers=settings.workers, keys=len(settings.api_keys))
+    for name in unknown_variables():
+        logs.event("unknown setting ignored", logging.WARNING, variable=name)

@@ -1,6 +1,7 @@
 """The server's settings. Each is also an environment variable: `DEHUM_` and its name."""
 
 import ipaddress
+import os
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -101,6 +102,13 @@ class Settings(BaseSettings, Limits, StreamLimits):
 def variable(name: str) -> str:
     """Return the environment variable of the setting `name`."""
     return f"DEHUM_{name.upper()}"
+
+
+def unknown_variables() -> list[str]:
+    """List `DEHUM_*` variables that are no setting: a slip such as DEHUM_API_KEY locks nothing."""
+    ours = {name for name in map(str.upper, os.environ) if name.startswith("DEHUM_")}
+    known = set(map(variable, Settings.model_fields))
+    return sorted(name for name in ours - known if not name.startswith("DEHUM_TEST_"))
 
 
 def _is_loopback(host: str) -> bool:

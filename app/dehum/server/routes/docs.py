@@ -1,7 +1,7 @@
-"""Swagger UI at /docs, offline and with no inline script."""
+"""The OpenAPI document, and Swagger UI over it at /docs: offline and with no inline script."""
 
-from fastapi import APIRouter, Response
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
 
 from dehum.server.middleware import CONTENT_SECURITY_POLICY
 
@@ -28,6 +28,12 @@ _START = 'SwaggerUIBundle({url: "openapi.json", dom_id: "#api", validatorUrl: nu
 
 _POLICY = CONTENT_SECURITY_POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")
 """Swagger UI styles its elements in place."""
+
+
+@router.get("/openapi.json")
+def document(request: Request) -> Response:
+    """Runs on a thread, since the first call builds the document."""
+    return JSONResponse(request.app.openapi())
 
 
 @router.get("/docs")

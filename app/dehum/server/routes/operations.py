@@ -22,11 +22,13 @@ class Health(BaseModel):
     version: str
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", summary="Tell that the process is alive")
 async def healthz() -> Health:
     return Health(status="ok", version=__version__)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", summary="Tell that the kernels are compiled", responses=documented(503))
 async def readyz(request: Request) -> Health:
     """Requests that come before this answers 200 are served too, but wait for the compiler."""
