@@ -9,6 +9,9 @@ const MAX_SAMPLES = navigator.deviceMemory < 4 ? 11_000_000 : 44_000_000;
 /** Values unpacked at a time, so the page stays responsive and never holds them twice. */
 const SLICE_VALUES = 1 << 21;
 
+/** Traces up to this long are summed up within a frame, when first needed. */
+const QUICK_ROWS = 100_000;
+
 /** Resolves to the preview's header, in which each channel has a `before` and an `after` trace. */
 export async function fetchPreview(files, options, progress) {
   const query = { max_samples: MAX_SAMPLES, ...options };
@@ -28,6 +31,11 @@ export async function fetchPreview(files, options, progress) {
         preview.channels[index][side] = new Trace(columns[column], preview.channels[index].fs);
       });
       offset += size;
+      // Summing long traces up now, between frames, spares the first zoom a pause.
+      for (const index of rows > QUICK_ROWS ? channels : []) {
+        preview.channels[index][side].level(2);
+        await new Promise((resolve) => setTimeout(resolve));
+      }
     }
   }
   progress.signal.throwIfAborted();

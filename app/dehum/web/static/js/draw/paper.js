@@ -19,8 +19,11 @@ const SQUARE = 5 * PX_PER_MM;
 const MARGIN = 2 * SQUARE;
 export const AXIS_HEIGHT = SQUARE;
 
-/** The standard gain is kept while the signal would be this many millimetres tall. */
-const READABLE_MM = [0.5, 60];
+/**
+ * The standard gain gives way only to a signal taller than this. A small one is never enlarged
+ * unasked: the noise on a flat lead would look like fibrillation.
+ */
+const TALLEST_MM = 60;
 
 /** The width left for traces in each of `columns`. */
 export function traceWidth(width, columns) {
@@ -41,8 +44,8 @@ function millimetresPerUnit({ unit, swing }, gain, laneHeight) {
   const millivolts = microvoltsPer(unit) / 1000;
   if (millivolts && Number(gain)) return gain * millivolts;
   const tall = standardHeight({ unit, swing }) / PX_PER_MM;
-  const readable = !swing || (tall >= READABLE_MM[0] && tall <= READABLE_MM[1]);
-  if (millivolts && gain === "standard" && readable) return STANDARD_GAIN * millivolts;
+
+  if (millivolts && gain === "standard" && tall <= TALLEST_MM) return STANDARD_GAIN * millivolts;
   const fitted = 1 / roundUp((swing || 1) / ((0.9 * laneHeight) / PX_PER_MM));
   return fitted * (Number(gain) ? gain / STANDARD_GAIN : 1);
 }

@@ -1,0 +1,60 @@
+"""`POST /v1/preview`, read as its description says."""
+
+import json
+
+import numpy as np
+import pytest
+
+from support.web import FS, as_csv, ecg_with_hum
+
+TRUTH, NOISY = ecg_with_hum()
+
+
+def unpack(answer):
+    """Return the header, and each channel's samples before and after."""
+    assert answer.status_code == 200, answer.text
+    end = 4 + int.from_bytes(answer.content[:4], "little")
+    header, values = json.loads(answer.content[4:end]), np.frombuffer(answer.content[end:], "<f4")
+    samples = {}
+    for group in header["groups"]:
+        shape = (2, group["rows"], len(group["channels"]))
+        sides, values = np.split(values, [np.prod(shape)])
+        samples |= zip(group["channels"], sides.reshape(shape).transpose(2, 0, 1), strict=True)
+    assert not len(values)
+    return header, samples
+
+
+def test_it_holds_the_input_and_what_clean_gives_with_gaps_and_rates_kept(server):
+    fast, slow = NOISY[:, 0].copy(), TRUTH[::20, 1]
+    fast[1000:1100] = np.nan
+    channels = [
+        {"name": name, "unit": "mV", "fs": fs, "samples": np.where(x == x, x, None).tolist()}
+        for name, fs, x in (("II", FS, fast), ("slow", FS / 20, slow))
+    ]
+    header, samples = unpack(server.client.post("/v1/preview", json={"channels": channels}))
+    cleaned = server.client.post("/v1/clean?format=json", json={"channels": channels}).json()
+    assert header["report"] == cleaned["report"]
+    for index, given in enumerate((fast, slow)):
+        expected = [given, np.array(cleaned["channels"][index]["samples"], float)]
+        np.testing.assert_allclose(samples[index], expected, atol=1e-6)
+    before, after = (header["channels"][0][f"spectrum_{side}"] for side in ("before", "after"))
+    line = before["frequency_hz"].index(50)
+    assert before["power_db"][line] - after["power_db"][line] > 30
+
+
+@pytest.mark.parametrize("max_samples", [3333, 10_000])
+def test_successive_parts_join_up_exactly(server, max_samples):
+    options, parts = {"method": "none", "max_samples": max_samples, "start_s": 0}, []
+    while options["start_s"] < len(NOISY) / FS - 1e-6:
+        answer = server.client.post("/v1/preview", params=options, content=as_csv(NOISY))
+        header, samples = unpack(answer)
+        assert 2 * samples[1].shape[1] <= max_samples + 2
+        parts.append(samples[1][0])
+        options["start_s"] = header["stop_s"]
+    np.testing.assert_allclose(np.concatenate(parts), NOISY[:, 1], atol=1e-5)
+
+
+@pytest.mark.parametrize("query", ["start_s=13", "max_samples=0", "format=csv", "mians=50"])
+def test_a_bad_option_is_named(server, query):
+    answer = server.client.post(f"/v1/preview?{query}", content=as_csv(NOISY))
+    assert (answer.status_code, answer.json()["option"]) == (422, query.partition("=")[0])
