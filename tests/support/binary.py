@@ -1,4 +1,4 @@
-"""Helpers for the tests of binary and clinical formats: bytes in, bytes out, a stand-in cleaning."""
+"""For the tests of binary and clinical formats: bytes in, bytes out, a stand-in cleaning."""
 
 import io
 import zipfile

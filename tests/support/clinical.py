@@ -127,7 +127,8 @@ def philips(samples, version="1.04", compressed=True):
         "<samplingrate>500</samplingrate><signalresolution>5</signalresolution>"
         "<acquisitiontype>STD-12</acquisitiontype><numberchannelsallocated>12"
         "</numberchannelsallocated></signalcharacteristics></dataacquisition><waveforms>"
-        f'<parsedwaveforms dataencoding="Base64" durationperchannel="{2 * len(samples)}" {settings}>'
+        f'<parsedwaveforms dataencoding="Base64" durationperchannel="{2 * len(samples)}" '
+        f"{settings}>"
         f"{base64.b64encode(data).decode()}</parsedwaveforms></waveforms></restingecgdata>"
     ).encode("utf-16")
 

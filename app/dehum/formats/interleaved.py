@@ -90,12 +90,8 @@ class SampleType:
 
 
 def as_floats(stored: Numbers) -> Floats:
-    """Convert to doubles, with anything that is not finite as a gap."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        values = np.array(stored, np.float64, order="C")
-    if stored.dtype.kind == "f":
-        values[np.isinf(values)] = np.nan
-    return values
+    with np.errstate(invalid="ignore", over="ignore"):  # a signalling NaN is a gap like any other
+        return np.ascontiguousarray(stored, np.float64)
 
 
 def replaced(old: Numbers, values: Floats, grid: Grid | None, start: int, lane: int) -> Numbers:

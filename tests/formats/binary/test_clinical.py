@@ -1,4 +1,4 @@
-"""The clinical formats, from files built by their specifications; ecgdatakit checks the builders."""
+"""Clinical formats, from files built by their specifications; ecgdatakit checks the builders."""
 
 import datetime
 import io

@@ -119,6 +119,12 @@ def test_no_padding_or_rounding_where_a_record_fits(fs, length, workspace):
     assert write(made(beat(length), fs=fs), workspace, "edf")[1] == ""
 
 
+@pytest.mark.parametrize("length", [650, 6500, 21_601])
+def test_another_readers_division_gives_the_very_rate(length, workspace):
+    data, _ = write(made(beat(length), fs=360), workspace, "edf")
+    assert edfio.read_edf(data).signals[0].sampling_frequency == 360
+
+
 def test_gaps_dead_leads_and_counters_come_back(workspace, tmp_path):
     gapped, counter = beat(1000), np.arange(1000.0) + 70_000
     gapped[[0, 400, 401]] = np.nan

@@ -92,7 +92,8 @@ def assert_written_whole(recording, workspace, folder):
             theirs, step = theirs[: len(ours)], np.ptp(ours) / 60_000
         else:
             levels = np.unique(theirs[np.isfinite(theirs)])
-            step = np.diff(levels).min() * (index in recording.changed) if len(levels) > 1 else 0
+            step = np.diff(levels).min() if len(levels) > 1 else 1e-6
+            step *= index in recording.changed
         if "were clipped" in told:
             ours = np.clip(ours, *recording.channels[index].rails)
         assert_close([theirs], [ours], step + 1e-9)

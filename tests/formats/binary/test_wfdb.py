@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from dehum.errors import FormatError, LimitError, OptionError
 from dehum.formats.wfdb import signal_file
+from dehum.limits import Limits
 from dehum.recording import Annotation
 from dehum.workspace import Workspace
 from support.binary import (
@@ -119,6 +120,15 @@ def test_segments_with_a_layout_gaps_and_gains_of_their_own(workspace, tmp_path)
     assert (result.keys(), result["r_1.dat"]) == (files.keys(), files["r_1.dat"])
 
 
+def test_a_repeated_segment_is_read_twice_and_written_out(workspace, tmp_path):
+    files = {"r.hea": "r/2 1 125 80\na 40\na 40\n", "a.hea": "a 1 125 40\na.dat 16\n"}
+    recording = read(files | {"a.dat": counts(40).tobytes()}, workspace)
+    assert_close(columns(recording), np.tile(counts(40).T / 200, 2), 0)
+    data, warnings = write(changed(recording, {0: beat(80)}), workspace)
+    assert_close(opened(unzipped(data), tmp_path, "record").e_p_signal, [beat(80)], 1e-4)
+    assert "repeats a segment" in warnings
+
+
 def test_annotations_are_read_and_kept(workspace, tmp_path):
     samples, symbols = np.array([3, 90, 5000]), ["N", "+", "V"]
     wfdb.wrann("r", "atr", samples, symbols, aux_note=["", "(AFIB", ""], fs=500, write_dir=tmp_path)
@@ -139,13 +149,21 @@ def test_annotations_are_read_and_kept(workspace, tmp_path):
         ("r/1 1 250 10\nr 10\n", FormatError, "segments of its own"),
         ("r 2 250 10\nr.dat 16\n", FormatError, "lists 1 of its 2 signals"),
         ("r 1 250 10\nr.dat 17\n", FormatError, "not a WFDB signal format"),
-        ("r 1 250 99999999999999\n~ 0\n", LimitError, "empty stretches"),
+        ("r 1 250 99999999999999\n~ 0\n", LimitError, "empty or repeated"),
         ("r 1 0 10\nr.dat 16\n", OptionError, "sampling rate"),
     ],
 )
 def test_a_false_header_is_refused_by_name(header, error, words, workspace):
     with pytest.raises(error, match=words):
         read({"r.hea": header, "r.dat": bytes(20)}, workspace)
+
+
+def test_flac_cannot_unpack_without_bound():
+    file = io.BytesIO()
+    soundfile.write(file, np.zeros(2_000_000, np.int16), 96000, format="FLAC")
+    files = {"r.hea": "r 1 500 2000000\nr.dat 516\n", "r.dat": file.getvalue()}
+    with Workspace(limits=Limits(max_whole_file_bytes=50_000)) as small, pytest.raises(LimitError):
+        read(files, small)
 
 
 def test_defaults_checksums_and_a_choice_of_records(workspace):

@@ -161,7 +161,8 @@ def _open(path: Path, size: int, header: Header, warnings: list[str]) -> EdfFile
 
 def _count_records(header: Header, size: int, record_bytes: int, warnings: list[str]) -> int:
     title, stated = header.flavour.title, header.integer("number of records")
-    if header.integer("header size") != header.size_bytes:
+    adds_up = size == header.size_bytes + stated * record_bytes
+    if not adds_up and header.integer("header size") != header.size_bytes:
         fault = f"its {len(header.signals)} signals need a header of {header.size_bytes} bytes"
         raise damaged(title, f"{fault}, but it gives {header.text('header size')}")
     present = (size - header.size_bytes) // record_bytes

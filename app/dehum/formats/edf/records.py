@@ -53,11 +53,11 @@ def plan_records(channels: Sequence[Channel], sample_bytes: int, overhead_bytes:
     wasteful = records * overhead_bytes > max(_SMALL_OVERHEAD_BYTES, data_bytes / 4)
     oversize = durations * sample_bytes * sum(channel.fs for channel in channels) > _ADVISED_BYTES
     padding = _padding(kinds, counts)
-    order = np.lexsort(
+    order = np.lexsort(  # the last key counts most
         (
             np.abs(np.log(durations)),
             padding,
-            np.where(error < _EXACT, 0, error),
+            error,  # even in the last bit, so that other readers' division gives the very rate
             oversize,
             padding > 0,
             error >= _EXACT,

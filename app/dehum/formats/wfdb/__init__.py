@@ -20,10 +20,13 @@ _MEDIA_TYPE = "application/zip"
 
 def _write(recording: Recording, report: Mapping[str, Any], workspace: Workspace) -> Output:
     record = recording.origin
-    if isinstance(record, Record) and record.describes(recording):
-        members, warnings = rewrite(record, recording, workspace)
-    else:
+    if not (isinstance(record, Record) and record.describes(recording)):
         members, warnings = convert(recording, workspace)
+    elif record.repeats and recording.changed:
+        members, warnings = convert(recording, workspace)
+        warnings.append("The record repeats a segment, so it was written as a single new one.")
+    else:
+        members, warnings = rewrite(record, recording, workspace)
     return Output(_MEDIA_TYPE, ".zip", zip_chunks(members), warnings=tuple(warnings))
 
 

@@ -21,7 +21,7 @@ _MOST_STRAY_LINES = 8
 _RECORD = re.compile(r"([-\w.]+)(?:/(\d{1,9}))?[ \t]+(\d{1,9})(?:[ \t]+(.*))?")
 _SEGMENT = re.compile(r"(\S+)[ \t]+(\d{1,18})")
 _FORMAT = re.compile(r"(\d{1,3})(?:x(\d{1,9}))?(?::(\d{1,18}))?(?:\+(\d{1,18}))?")
-_SIGNAL = re.compile(r"\S*[^\s\d.,;:+-]\S*[ \t]+\d{1,3}([x:+]\d+)*([ \t].*)?")
+_SIGNAL = re.compile(r"[\d.,;:+-]*[^\s\d.,;:+-]\S*[ \t]+\d{1,3}([x:+]\d+)*([ \t].*)?")
 _GAIN = re.compile(r"([^(/]*)(?:\(([^)]*)\))?(?:/(.*))?")
 _TIME_FORMS = ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y", "%d-%b-%Y %H:%M:%S")
 """The last is not in the manual, but the 2020 Challenge's headers use it."""

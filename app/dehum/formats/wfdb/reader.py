@@ -63,6 +63,11 @@ class Record:
     segments: list[Segment]
     parts: dict[str, Part]
 
+    @property
+    def repeats(self) -> bool:
+        """Whether a segment is played twice, so that one file would need two cleanings."""
+        return len({segment.source.name for segment in self.segments}) < len(self.segments)
+
     def describes(self, recording: Recording) -> bool:
         lengths = [self.frames * signal.per_frame for signal in self.layout]
         return [channel.length for channel in recording.channels] == lengths
@@ -110,7 +115,7 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
     else:
         layout = header.signals
         check_channel_count(len(layout), TITLE, workspace.limits)
-        segments = [_segment(source, 0, header.frames, layout, folder, workspace)]
+        segments = [_segment(source, header.frames, layout, folder, workspace)]
         frames = segments[0].frames
     companions = folder.companions(name)
     record = Record(source, layout, frames, segments, folder.used | companions)
@@ -128,17 +133,19 @@ def _segments(
 ) -> tuple[list[SignalLine], list[Segment]]:
     """The first header gives the layout; if it has no length, the others hold any part of that."""
     layout: list[SignalLine] = []
-    segments, start, seen = [], 0, set()
+    opened: dict[tuple[str, int], Segment] = {}
+    segments, start = [], 0
     for name, frames in source.header.segments:
         if name != _NULL:
             member = folder.header(name)
-            if member.header.segments or name.lower() in seen:
-                raise damaged(TITLE, f"segment {name!r} is repeated, or has segments of its own")
-            seen.add(name.lower())
+            if member.header.segments:
+                raise damaged(TITLE, f"segment {name!r} has segments of its own")
             layout = layout or member.header.signals
             check_channel_count(len(layout), TITLE, workspace.limits)
             if frames:
-                segments.append(_segment(member, start, frames, layout, folder, workspace))
+                if (name, frames) not in opened:
+                    opened[name, frames] = _segment(member, frames, layout, folder, workspace)
+                segments.append(replace(opened[name, frames], start=start))
         start += frames
     check_channel_count(len(layout), TITLE, workspace.limits)
     return layout, segments
@@ -146,7 +153,6 @@ def _segments(
 
 def _segment(
     source: HeaderFile,
-    start: int,
     frames: int | None,
     layout: list[SignalLine],
     folder: Folder,
@@ -167,7 +173,7 @@ def _segment(
             lanes[index] = Lane(file, number, _in_terms_of(layout[index], signal, source.name))
     if frames is None:
         frames = min((lane.file.frames for lane in lanes.values()), default=0)
-    return Segment(source, start, frames, lanes)
+    return Segment(source, 0, frames, lanes)
 
 
 def _places(signals: list[SignalLine], layout: list[SignalLine], name: str) -> list[int]:
@@ -195,10 +201,12 @@ def _in_terms_of(channel: SignalLine, signal: SignalLine, name: str) -> SignalLi
 
 
 def _check_gaps(record: Record, workspace: Workspace) -> None:
-    stored = sum(file.frames * file.width for s in record.segments for file in s.files)
+    stored = sum(file.frames * file.width for file in {f for s in record.segments for f in s.files})
     claimed = record.frames * sum(signal.per_frame for signal in record.layout)
     excess = claimed - _GAPS_PER_SAMPLE * stored
-    check_size(8 * excess, "The empty stretches that the WFDB header gives", workspace.limits)
+    check_size(
+        8 * excess, "The empty or repeated stretches that the WFDB header gives", workspace.limits
+    )
 
 
 def _channel(record: Record, index: int) -> Channel:
@@ -232,9 +240,9 @@ def _checksum_warnings(segments: list[Segment], workspace: Workspace) -> Iterato
     def add_up(job: tuple[SignalFile, int, int]) -> tuple[SignalFile, list[int]]:
         return job[0], job[0].sums(job[0].load(*job[1:]))
 
-    files = [(file, s.frames) for s in segments for file in s.files if s.source.header.frames]
-    totals = {file: np.zeros(len(file.signals), np.int64) for file, _ in files}
-    jobs = ((file, *span) for file, frames in files for span in file.blocks(0, frames))
+    files = {file: s.frames for s in segments for file in s.files if s.source.header.frames}
+    totals = {file: np.zeros(len(file.signals), np.int64) for file in files}
+    jobs = ((file, *span) for file, frames in files.items() for span in file.blocks(0, frames))
     for file, sums in workspace.map(add_up, jobs):
         totals[file] += sums
     wrong = dict.fromkeys(

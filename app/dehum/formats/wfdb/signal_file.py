@@ -19,6 +19,9 @@ from dehum.workspace import Workspace
 _WHOLE_GROUPS = 6
 """Any multiple of this many frames ends on a whole group of packed samples."""
 
+_GREATEST_GROWTH = 500
+"""FLAC holds a signal in a tenth of its unpacked size; only long flat stretches go far beyond."""
+
 CHECKSUM_MODULUS = 1 << 16
 
 
@@ -96,14 +99,16 @@ def open_signal_file(
 
 
 def _unpacked(file: SignalFile, blocks: Iterator[Numbers], workspace: Workspace) -> SignalFile:
-    path, frames, limit = workspace.path(), 0, workspace.limits.max_unpacked_bytes
+    path, frames, limits = workspace.path(), 0, workspace.limits
+    believable = max(limits.max_whole_file_bytes, _GREATEST_GROWTH * file.path.stat().st_size)
+    limit = min(believable, limits.max_unpacked_bytes)
     with path.open("wb") as scratch:
         while (block := workspace.run(lambda: next(blocks, None))) is not None:
             data = PACKINGS[32].encode(block)
             if scratch.tell() + data.size > limit:
                 raise LimitError(
-                    f"{file.signals[0].file!r} unpacks to more than {limit:,} bytes "
-                    "(DEHUM_MAX_UNPACKED_BYTES)."
+                    f"{file.signals[0].file!r} unpacks to more than {limit:,} bytes, the limit for "
+                    "a file of its size. Send a shorter record, or one in format 16."
                 )
             workspace.reserve(data.size)
             scratch.write(data.data)
