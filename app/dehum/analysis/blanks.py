@@ -24,12 +24,12 @@ _RESOLUTION = 1e-6
 class Blanks:
     """Where each lead's folded samples are blank, and what that leaves of its frames.
 
-    `masks` and `railed` have entries only for leads with such samples. `filled` is the share of
+    `masks` and `rails` have entries only for leads with blanks, and that reach a rail. `filled` is the share of
     each frame's samples that is real, and `least` each lead's smallest believable power.
     """
 
     masks: dict[int, Flags]
-    railed: dict[int, Flags]
+    rails: dict[int, tuple[float, float]]
     filled: Floats
     least: Floats
 
@@ -62,7 +62,7 @@ def find_blanks(folded: Floats, length: int, rails: Sequence[Rails] = ()) -> Bla
             continue
         mask = np.isin(folded[lead], levels)
         if levels:
-            railed[lead] = mask.copy()
+            railed[lead] = (low if low in levels else -np.inf, high if high in levels else np.inf)
         masks[lead] = mask = mask | np.isnan(folded[lead]) | _flat_runs(folded[lead], flat[lead])
         filled[lead] *= np.convolve(1 - mask.mean(axis=0), np.ones(FRAME_HOPS), "same") / FRAME_HOPS
     span = np.nan_to_num(facts[:, 1] - facts[:, 0], neginf=0.0)

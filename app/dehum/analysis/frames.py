@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from dehum.jit import kernel
-from dehum.recording import Block, Complexes, Floats
+from dehum.recording import Block, Complexes, Floats, Integers
 
 FRAME_HOPS = 3
 """A frame looks at three cycles: enough to part the harmonics, and shorter than a QRS."""
@@ -64,22 +64,34 @@ class Grid:
         _fold(np.require(block, np.float64, ["C", "W"]), folded)
         return folded
 
-    def analyse(self, folded: Floats, orders: tuple[int, ...]) -> Complexes:
-        """Return leads x orders x frames. `folded` holds no NaN."""
+    def analyse(self, folded: Floats, orders: tuple[int, ...], carrier: Complexes) -> Complexes:
+        """Return leads x orders x frames, with `carrier` taken out. `folded` holds no NaN."""
         frames = np.empty((len(folded), len(orders), folded.shape[2]), np.complex128)
-        _analyse(folded, analysis_taps(self, orders), frames)
+        _analyse(folded, analysis_taps(self, orders), carrier, frames)
         return frames
 
-    def synthesise(self, amplitude: Complexes, carrier: Complexes, orders: Floats) -> Floats:
-        """Return the folded hum whose frames are `amplitude` times `carrier`."""
-        offset = np.arange(self.hop) - (self.hop - 1) / 2
-        u = offset / self.hop
-        parabola = np.array([u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2])
-        distance = offset - self.hop * np.arange(-1, 2)[:, None]
-        taps = parabola * np.exp(1j * self.turn * orders[:, None, None] * distance)
-        folded = np.empty((len(amplitude), self.hop, amplitude.shape[2]))
-        _synthesise(amplitude, carrier, taps, folded)
-        return folded
+    def subtract(
+        self, folded: Floats, amplitude: Complexes, carrier: Complexes, orders: tuple[int, ...]
+    ) -> Floats:
+        """Return one lead's folded samples less the hum whose frames are amplitude x carrier."""
+        left = np.empty(folded.shape)
+        _subtract(folded, amplitude, carrier, _synthesis_taps(self, orders), left)
+        return left
+
+
+def carriers(phase: Floats, orders: tuple[int, ...]) -> Complexes:
+    """Return orders x frames of unit phasors: harmonic k turns k times as fast as the mains."""
+    return _carriers(phase, np.array(orders, np.int64))
+
+
+@lru_cache(maxsize=16)
+def _synthesis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
+    """Design orders x 3 x hop taps that draw a parabola through three frames' amplitudes."""
+    offset = np.arange(grid.hop) - (grid.hop - 1) / 2
+    u = offset / grid.hop
+    parabola = np.array([u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2])
+    distance = offset - grid.hop * np.arange(-1, 2)[:, None]
+    return np.asarray(parabola * np.exp(1j * grid.turn * np.multiply.outer(orders, distance)))
 
 
 @lru_cache(maxsize=16)
@@ -143,39 +155,69 @@ def unfold(folded: Floats, block: Block) -> None:
 
 
 @kernel
-def _analyse(folded: Floats, taps: Complexes, frames: Complexes) -> None:
-    leads, hop, count = folded.shape
-    real, imag = np.empty(count - 2), np.empty(count - 2)
-    for lead in range(leads):
-        for k in range(len(taps)):
-            real[:] = 0.0
-            imag[:] = 0.0
-            for j in range(hop):
-                x, a, b, c = folded[lead, j], taps[k, j], taps[k, hop + j], taps[k, 2 * hop + j]
-                for m in range(count - 2):
-                    real[m] += a.real * x[m] + b.real * x[m + 1] + c.real * x[m + 2]
-                    imag[m] += a.imag * x[m] + b.imag * x[m + 1] + c.imag * x[m + 2]
-            out = frames[lead, k]
-            out[0] = out[count - 1] = 0.0
-            for m in range(count - 2):
-                out[m + 1] = complex(real[m], imag[m])
+def _carriers(phase: Floats, orders: Integers) -> Complexes:
+    waves = np.empty((len(orders), len(phase)), np.complex128)
+    first, power = np.empty(len(phase), np.complex128), np.ones(len(phase), np.complex128)
+    for m in range(len(phase)):
+        first[m] = complex(np.cos(phase[m]), np.sin(phase[m]))
+    order = done = 0
+    while done < len(orders):
+        order += 1
+        for m in range(len(phase)):
+            power[m] *= first[m]
+        for k in range(len(orders)):
+            if orders[k] == order:
+                done += 1
+                for m in range(len(phase)):
+                    waves[k, m] = power[m]
+    return waves
+
+
+_RUN = 256
+"""Frames filtered at a time, so that their partial sums stay in the nearest cache."""
 
 
 @kernel
-def _synthesise(amplitude: Complexes, carrier: Complexes, taps: Complexes, folded: Floats) -> None:
+def _analyse(folded: Floats, taps: Complexes, carrier: Complexes, frames: Complexes) -> None:
     leads, hop, count = folded.shape
-    real, imag = np.empty(count), np.empty(count)
+    real, imag = np.zeros(_RUN), np.zeros(_RUN)
     for lead in range(leads):
-        folded[lead] = 0.0
+        for start in range(0, count - 2, _RUN):
+            size = min(_RUN, count - 2 - start)
+            for k in range(len(taps)):
+                for j in range(hop):
+                    x = folded[lead, j, start:]
+                    a, b, c = taps[k, j], taps[k, hop + j], taps[k, 2 * hop + j]
+                    for m in range(size):
+                        real[m] += a.real * x[m] + b.real * x[m + 1] + c.real * x[m + 2]
+                        imag[m] += a.imag * x[m] + b.imag * x[m + 1] + c.imag * x[m + 2]
+                out, wave = frames[lead, k, start + 1 :], carrier[k, start + 1 :]
+                for m in range(size):
+                    out[m] = complex(real[m], imag[m]) * wave[m].conjugate()
+                    real[m] = imag[m] = 0.0
         for k in range(len(taps)):
-            size = 0.0
-            for m in range(count):
-                value = amplitude[lead, k, m] * carrier[k, m]
-                real[m], imag[m] = value.real, value.imag
-                size += abs(value.real)
-            for j in range(hop if size else 0):
-                x, a, b, c = folded[lead, j], taps[k, 0, j], taps[k, 1, j], taps[k, 2, j]
-                for m in range(count - 2):
-                    x[m + 1] += (
-                        a.real * real[m] + b.real * real[m + 1] + c.real * real[m + 2]
-                    ) - (a.imag * imag[m] + b.imag * imag[m + 1] + c.imag * imag[m + 2])
+            frames[lead, k, 0] = frames[lead, k, count - 1] = 0.0
+
+
+@kernel
+def _subtract(
+    folded: Floats, amplitude: Complexes, carrier: Complexes, taps: Complexes, left: Floats
+) -> None:
+    hop, count = folded.shape
+    re, im = np.empty(_RUN + 2), np.empty(_RUN + 2)
+    for j in range(hop):
+        for m in range(count):
+            left[j, m] = folded[j, m]
+    for start in range(0, count - 2, _RUN):
+        size = min(_RUN, count - 2 - start)
+        for k in range(len(taps)):
+            sizes, wave, total = amplitude[k, start:], carrier[k, start:], 0.0
+            for m in range(size + 2):
+                value = sizes[m] * wave[m]
+                re[m], im[m] = value.real, value.imag
+                total += abs(value.real)
+            for j in range(hop if total else 0):
+                x, a, b, c = left[j, start + 1 :], taps[k, 0, j], taps[k, 1, j], taps[k, 2, j]
+                for m in range(size):
+                    along = a.real * re[m] + b.real * re[m + 1] + c.real * re[m + 2]
+                    x[m] -= along - (a.imag * im[m] + b.imag * im[m + 1] + c.imag * im[m + 2])

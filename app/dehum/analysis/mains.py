@@ -8,12 +8,12 @@ hum must therefore stand well over every other peak near it.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from dehum.analysis.blanks import find_blanks
-from dehum.analysis.frames import Grid, alias_hz
+from dehum.analysis.evidence import brief_evidence, steady_evidence
+from dehum.analysis.frames import Grid, alias_hz, carriers
 from dehum.analysis.noise import weigh
-from dehum.recording import Block, Complexes, Floats
+from dehum.recording import Block, Complexes, Flags, Floats
 
 LOWEST_ALIAS_HZ = 30.0
 """Below this the ECG is strong, so an alias there is neither sought nor removed unasked."""
@@ -33,12 +33,13 @@ _SEGMENT_S = 6.0
 _FLANK_HZ = (2.0, 7.0)
 """Neighbouring peaks are sought this far away: clear of drift, and past a heartbeat's next line."""
 
-_CHANCE_NATS = 2.0
-"""What a lead shows by chance at any frequency, and so adds nothing to the evidence."""
-
-_NOMINAL_NATS, _ELSEWHERE_NATS = 10.0, 22.0
-_NOMINAL_LEAD, _ELSEWHERE_LEAD = 3.0, 6.0
+_NOMINAL_NATS = 10.0
+_NOMINAL_NEEDS, _OTHER_NEEDS = (_NOMINAL_NATS, 3.0), (22.0, 6.0)
 """Hum needs this much evidence, and this many times that of the highest peak on its flanks."""
+
+_BRIEF_S = 0.8
+_BRIEF_FLANK_HZ = 4.0
+_BRIEF_NATS = 10.0
 
 _PLAIN_NATS = 300.0
 _FIRST_LOOK_LEADS = 2
@@ -70,7 +71,7 @@ def sight_mains(block: Block, fs: float, near_hz: float | None = None) -> Sighti
     return _search(block, fs, near_hz, (1, 2, 3))
 
 
-def _nominal(mains_hz: Floats | float, near_hz: float | None) -> Floats:
+def _nominal(mains_hz: Floats | float, near_hz: float | None) -> Flags:
     grids = np.array(_GRIDS_HZ if near_hz is None else (near_hz,))
     return np.asarray(np.abs(np.divide.outer(mains_hz, grids) - 1).min(axis=-1) <= _NOMINAL_REACH)
 
@@ -84,88 +85,92 @@ def _search(
     if len(block) < LEAST_FRAMES * grid.hop or alias_hz(grid.mains_hz, fs) + reach_hz < lowest_hz:
         return None
     orders = tuple(k for k in orders if k == 1 or k * (grid.mains_hz - reach_hz / 2) < fs / 2)
-    weighted = _weighted_frames(block, grid, orders, 0.0 if near_hz else _AUTO_REACH_HZ / 2)
-    offsets_hz, evidence = _evidence(weighted, grid)
-    trial_hz = grid.mains_hz + offsets_hz[np.abs(offsets_hz) <= reach_hz + 0.2]
+    frames, weights = _frames(block, grid, orders, 0.0 if near_hz else _AUTO_REACH_HZ / 2)
+    steady = steady_evidence(frames, weights, grid.frames(_SEGMENT_S))
+    offsets_hz = grid.frame_hz * (np.arange(steady.shape[2]) / steady.shape[2] - 0.5)
+    trial_hz = grid.mains_hz + offsets_hz
     shown_hz, nominal = alias_hz(trial_hz, fs), _nominal(trial_hz, near_hz)
-    # Harmonics count only near a real grid's frequency, where they cannot be another's alias.
-    counted = [nominal & (k * trial_hz < fs / 2 - NYQUIST_GUARD_HZ) for k in orders]
-    counted[0] = (shown_hz >= lowest_hz) & (shown_hz < fs / 2 - NYQUIST_GUARD_HZ)
-    counted[0] &= nominal | (trial_hz < fs / 2) | (near_hz is not None)
-    each = np.array(
-        [
-            np.interp(k * (trial_hz - grid.mains_hz), offsets_hz, row) * mask
-            for k, row, mask in zip(orders, evidence, counted, strict=True)
-        ]
-    )
-    total = each.sum(axis=0)
-    # Of a line and its mirror image, which are equally plain, the one on a real grid is meant.
-    best = int((total * np.where(nominal, 2.0, 1.0)).argmax())
-    line = 0 if each[0, best] > _NOMINAL_NATS else int(each[:, best].argmax())
-    order = orders[line]
-    peak = int(np.abs(offsets_hz - order * (trial_hz[best] - grid.mains_hz)).argmin())
-    rival = _highest_flank(grid, order, offsets_hz, evidence[line], peak, len(block) / fs)
-    least, lead = (
-        (_NOMINAL_NATS, _NOMINAL_LEAD) if nominal[best] else (_ELSEWHERE_NATS, _ELSEWHERE_LEAD)
-    )
-    if total[best] < least or each[line, best] < lead * rival:
-        return None
-    mains_hz = grid.mains_hz + _summit(offsets_hz, evidence[line], peak) / order
-    return Sighting(mains_hz, order, float(total[best]))
+    sought = (np.abs(offsets_hz) <= reach_hz + 0.2) & (nominal | (trial_hz < fs / 2) | bool(near_hz))
+    sought &= (shown_hz >= lowest_hz) & (shown_hz < fs / 2 - NYQUIST_GUARD_HZ)
+    trials = _Trials(grid, orders, offsets_hz, sought, nominal)
+    found = trials.steady(steady.sum(axis=0), len(block) / fs)
+    if found is None and len(steady) > 1:
+        # Lines in other leads, a test signal's say, must not hide plain hum in one.
+        alone = trials.steady(steady[(steady[:, 0] * nominal).max(axis=1).argmax()], len(block) / fs)
+        found = alone if alone and alone.evidence_nats > _PLAIN_NATS else None
+    brief = trials.brief(brief_evidence(frames[:, 0], weights[:, 0], grid.frames(_BRIEF_S)))
+    if found is None or brief is None:
+        return found or brief
+    # Strong hum that drifts is smeared in a long spectrum, where a faint steady line may beat it.
+    apart = abs(brief.mains_hz - found.mains_hz) > _FLANK_HZ[0]
+    return brief if apart and brief.evidence_nats > found.evidence_nats else found
 
 
-def _weighted_frames(
+@dataclass(frozen=True)
+class _Trials:
+    """Frequencies as offsets from the grid's: which are `sought`, and which are `nominal`."""
+
+    grid: Grid
+    orders: tuple[int, ...]
+    offsets_hz: Floats
+    sought: Flags
+    nominal: Flags
+
+    def steady(self, evidence: Floats, duration_s: float) -> Sighting | None:
+        """Judge the evidence, for each order, of hum that keeps its frequency for seconds."""
+        trial_hz, top_hz = self.grid.mains_hz + self.offsets_hz, self.grid.fs / 2 - NYQUIST_GUARD_HZ
+        # Harmonics count only near a real grid's frequency, where they cannot be another's alias.
+        each = np.array(
+            [
+                np.interp(k * self.offsets_hz, self.offsets_hz, row)
+                * (self.sought if k == 1 else self.nominal & (k * trial_hz < top_hz))
+                for k, row in zip(self.orders, evidence, strict=True)
+            ]
+        )
+        total = each.sum(axis=0)
+        best = self._best(total)
+        line = 0 if each[0, best] > _NOMINAL_NATS else int(each[:, best].argmax())
+        order = self.orders[line]
+        peak = int(np.abs(self.offsets_hz - order * self.offsets_hz[best]).argmin())
+        least, lead = _NOMINAL_NEEDS if self.nominal[best] else _OTHER_NEEDS
+        flanks = self._flanks(order, peak, max(_FLANK_HZ[0], 2 / duration_s))
+        if total[best] < least or each[line, best] < lead * evidence[line, flanks].max(initial=0):
+            return None
+        offset_hz = _summit(self.offsets_hz, evidence[line], peak) / order
+        return Sighting(self.grid.mains_hz + offset_hz, order, float(total[best]))
+
+    def brief(self, evidence: Floats) -> Sighting | None:
+        """Judge the evidence of hum that comes in bursts or sweeps, which must be plain."""
+        offsets_hz = self.grid.frame_hz * (np.arange(len(evidence)) / len(evidence) - 0.5)
+        total = np.interp(self.offsets_hz, offsets_hz, evidence) * self.sought
+        best = self._best(total)
+        rival = total[self._flanks(1, best, _BRIEF_FLANK_HZ)].max(initial=0)
+        if total[best] <= max(_OTHER_NEEDS[1] * rival, _BRIEF_NATS * (1 if self.nominal[best] else 4)):
+            return None
+        near = np.abs(self.offsets_hz - self.offsets_hz[best]) < _FLANK_HZ[0]
+        offset_hz = np.average(self.offsets_hz[near], weights=total[near])
+        return Sighting(self.grid.mains_hz + float(offset_hz), 1, float(total[best]))
+
+    def _best(self, evidence: Floats) -> int:
+        """Of a line and its mirror image, which are equally plain, take that on a real grid."""
+        return int((evidence * np.where(self.nominal, 1.5, 1.0)).argmax())
+
+    def _flanks(self, order: int, peak: int, near_hz: float) -> Flags:
+        shown_hz = alias_hz(order * self.grid.mains_hz + self.offsets_hz, self.grid.fs)
+        distance_hz = np.abs(shown_hz - shown_hz[peak])
+        return np.asarray((distance_hz >= near_hz) & (distance_hz <= max(_FLANK_HZ[1], 2 * near_hz)))
+
+
+def _frames(
     block: Block, grid: Grid, orders: tuple[int, ...], null_hz: float
-) -> Complexes:
+) -> tuple[Complexes, Floats]:
     """Weigh frames by a measure of noise that is blind to hum at `null_hz` from the centre."""
     folded = grid.fold(block)
     blanks = find_blanks(folded, len(block))
     blanks.bridge(folded)
-    frames = grid.analyse(folded, orders)
-    frames *= np.exp(-1j * np.outer(orders, grid.steady_phase(frames.shape[2])))
+    frames = grid.analyse(folded, orders, carriers(grid.steady_phase(folded.shape[2]), orders))
     middle = -2 * np.cos(2 * np.pi * null_hz * np.array(orders) / grid.frame_hz)
-    weights = weigh(frames, np.maximum(2 * blanks.filled - 1, 0), middle, 0.0, blanks.least)
-    # Each line is brought to about unit size, so that single precision is enough in any unit.
-    return np.asarray(frames * (weights / np.sqrt(weights.mean(axis=2, keepdims=True) + 1e-300)))
-
-
-def _evidence(weighted: Complexes, grid: Grid) -> tuple[Floats, Floats]:
-    """Return offsets from each line, and there the log-likelihood ratio for hum in any lead."""
-    leads, lines, count = weighted.shape
-    segments = max(1, round(count / grid.frames(_SEGMENT_S)))
-    size = count // segments
-    pieces = weighted[:, :, : segments * size].astype(np.complex64)
-    points = 8 * fft.next_fast_len(max(size // 4, 32))
-    spectra = fft.fft(pieces.reshape(leads, lines, segments, size), points)
-    power = fft.fftshift((spectra.real**2 + spectra.imag**2).sum(axis=2), axes=-1)
-    ratio = np.maximum(power / _floor(power, segments), 1)
-    nats = np.maximum(segments * (ratio - 1 - np.log(ratio)) - _CHANCE_NATS, 0)
-    return fft.fftshift(fft.fftfreq(points, 1 / grid.frame_hz)), nats.sum(axis=0, dtype=np.float64)
-
-
-def _floor(power: Floats, segments: int) -> Floats:
-    """Follow the mean level under any lines, from the medians of overlapping quarters."""
-    points = power.shape[-1]
-    eighth = points // 8
-    medians = np.stack(
-        [np.sort(power[..., i * eighth : (i + 2) * eighth : 2])[..., eighth // 2] for i in range(7)],
-        axis=-1,
-    )
-    place = np.clip(np.arange(points) / eighth - 1, 0, 6 - 1e-9)
-    below, share = place.astype(int), (place % 1).astype(power.dtype)
-    level = medians[..., below] * (1 - share) + medians[..., below + 1] * share
-    return np.asarray(level / (1 - 0.31 / segments) + 1e-20)
-
-
-def _highest_flank(
-    grid: Grid, order: int, offsets_hz: Floats, evidence: Floats, peak: int, duration_s: float
-) -> float:
-    near_hz, far_hz = _FLANK_HZ
-    near_hz = max(near_hz, 2 / duration_s)
-    shown_hz = alias_hz(order * grid.mains_hz + offsets_hz, grid.fs)
-    distance_hz = np.abs(shown_hz - shown_hz[peak])
-    flank = (distance_hz >= near_hz) & (distance_hz <= max(far_hz, 2 * near_hz))
-    return float(evidence[flank].max(initial=0.0))
+    return frames, weigh(frames, np.maximum(2 * blanks.filled - 1, 0), middle, 0.0, blanks.least)
 
 
 def _summit(offsets_hz: Floats, evidence: Floats, peak: int) -> float:

@@ -18,7 +18,7 @@ QUIET_LEVEL = 0.3
 
 _LEVEL_SAMPLES = 256
 _LEVEL_ROUNDS = 5
-_CALIBRATION_FRAMES = 6
+CALIBRATION_FRAMES = 6
 """Noise is calibrated between bins this long, some 4 Hz from the line."""
 
 
@@ -109,7 +109,7 @@ def calibrate(frames: Complexes, weights: Floats) -> None:
     """
     for lead in range(frames.shape[0]):
         for k in range(frames.shape[1]):
-            sums, totals = bin_sums(frames[lead, k], weights[lead, k], _CALIBRATION_FRAMES)
+            sums, totals = bin_sums(frames[lead, k], weights[lead, k], CALIBRATION_FRAMES)
             misfit = np.zeros(len(sums))
             count = 0
             for j in range(1, len(sums) - 1):

@@ -1,26 +1,81 @@
-"""Sudden changes in a lead's hum, as when a cable moves: found in frames, placed in samples."""
+"""Sudden changes in a lead's hum, as when a cable moves or an electrode is put back."""
 
 import numpy as np
 
-from dehum.analysis.frames import Grid
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats
 
-LEAST_PIECE_FRAMES = 10
+_LEAST_PIECE_FRAMES = 10
 
 _SCREEN_FRAMES = 8
-_SCREEN_SNR = 10.0
-_FIT_FRAMES = 32
+_SCREEN_SNR = 7.0
+_FIT_FRAMES = 48
 _TERMS = 4
-_LEAST_F = 45.0
-"""A jump must explain this many times what a cubic and that jump leave in a frame or two."""
+_TERM_COST = 7.0
+"""Chi-squared that each further term of the polynomial must earn."""
+
+_LEAST_F = 30.0
+_LEAST_F_IN_COMPANY = 9.0
+"""A jump must explain this many times the noise, or the misfit if that is more. It needs less
+where other leads jump too."""
+
+_THIN_PIECE_FRAMES, _THIN_PIECE_WEIGHT = 24, 4.0
+"""A piece shorter than the first needs the weight of this many ordinary frames."""
 
 _LEAST_SHARE = 0.04
 """Smaller jumps than this share of the hum are left to the smoother."""
 
+_LONG_BLANK_FRAMES = 12
+"""After a blank this long the hum is taken to start afresh."""
+
+_BREAK_VOTE = 0.3
+"""The mains phase is fitted in pieces where leads with this share of the hum have a cut."""
+
+
+def find_cuts(frames: Complexes, weights: Floats) -> list[int]:
+    """Return the frames of one line at which its hum starts afresh."""
+    cuts = _find_jumps(frames, weights).nonzero()[0].tolist()
+    used = weights.nonzero()[0]
+    if len(used) < len(weights) - _LONG_BLANK_FRAMES:
+        last = (np.diff(used) > _LONG_BLANK_FRAMES).nonzero()[0]
+        cuts = _spaced([*((used[last] + used[last + 1]) // 2).tolist(), *cuts])
+    return cuts
+
+
+def common_cuts(cuts: list[list[int]], frames: Complexes, weights: Floats) -> list[int]:
+    """Return where enough of the leads have a cut for the mains phase to be in doubt."""
+    if not any(cuts):
+        return []
+    worth = (weights * np.abs(frames) ** 2).sum(axis=1)
+    votes = np.zeros(frames.shape[1])
+    for places, share in zip(cuts, worth / worth.sum(), strict=True):
+        votes[places] += share
+    near = np.convolve(votes, np.ones(_LEAST_PIECE_FRAMES | 1), "same")
+    ranked = np.argsort(-votes)[: np.count_nonzero(votes)]
+    return _spaced(ranked[near[ranked] > _BREAK_VOTE].tolist())
+
+
+def cuts_in_company(cuts: list[int], common: list[int], frames: Complexes, weights: Floats) -> list[int]:
+    """Add to one line's `cuts` those of `common` at which it shows any sign of a jump."""
+    for near in common:
+        start = max([0, near - _FIT_FRAMES, *(cut for cut in cuts if cut <= near)])
+        stop = min([near + _FIT_FRAMES, *(cut for cut in cuts if cut > near)])
+        _, significance = _test_jump(frames[start:stop], weights[start:stop], near - start, 2)
+        if significance > _LEAST_F_IN_COMPANY:
+            cuts = _spaced([*cuts, near])
+    return cuts
+
+
+def _spaced(ranked: list[int]) -> list[int]:
+    kept: list[int] = []
+    for frame in ranked:
+        if all(abs(frame - other) >= _LEAST_PIECE_FRAMES for other in kept):
+            kept.append(frame)
+    return sorted(kept)
+
 
 @kernel
-def find_cuts(frames: Complexes, weights: Floats) -> Floats:
+def _find_jumps(frames: Complexes, weights: Floats) -> Floats:
     """Return the significance of a jump before each frame of one line; zero for most.
 
     A third difference of means, blind to smooth change, proposes places. Each is then tested: a
@@ -61,24 +116,27 @@ def find_cuts(frames: Complexes, weights: Floats) -> Floats:
             start -= 1
         while stop < min(count, best + _FIT_FRAMES) and not found[stop]:
             stop += 1
-        place, significance = _test_jump(frames[start:stop], weights[start:stop], best - start)
+        place, significance = _test_jump(frames[start:stop], weights[start:stop], best - start, n)
         place += start
-        crowded = False
-        for m in range(max(0, place - LEAST_PIECE_FRAMES), min(count, place + LEAST_PIECE_FRAMES)):
-            crowded |= found[m] > 0
-        if significance > _LEAST_F and not crowded:
+        ordinary = (total[stop] - total[start]) / max(1, stop - start)
+        for m in range(max(0, place - _THIN_PIECE_FRAMES), min(count, place + _THIN_PIECE_FRAMES)):
+            thin = abs(total[m] - total[place]) < _THIN_PIECE_WEIGHT * ordinary
+            if found[m] and (thin or abs(m - place) < _LEAST_PIECE_FRAMES):
+                significance = 0.0
+        if significance > _LEAST_F:
             found[place] = significance
 
 
 @kernel
-def _test_jump(frames: Complexes, weights: Floats, near: int) -> tuple[int, float]:
-    """Return the best place for a jump near frame `near`, and its F statistic."""
+def _test_jump(frames: Complexes, weights: Floats, near: int, reach: int) -> tuple[int, float]:
+    """Return the best place for a jump within `reach` of frame `near`, and its F statistic.
+
+    The best polynomial with a jump is set against the best without, of up to `_TERMS` terms.
+    """
     count = len(frames)
-    if count < 14:
-        return 0, 0.0
-    terms = _TERMS if count > 40 else 2
-    basis, left = np.zeros((terms, count)), frames.copy()
-    for p in range(terms):
+    basis, left = np.zeros((_TERMS, count)), frames.copy()
+    place, smooth, jumping, noise = near, np.inf, np.inf, 1.0
+    for p in range(_TERMS):
         for m in range(count):
             basis[p, m] = basis[p - 1, m] * (m - near) / count if p else 1.0
         for other in range(p):
@@ -87,54 +145,25 @@ def _test_jump(frames: Complexes, weights: Floats, near: int) -> tuple[int, floa
                 overlap += weights[m] * basis[p, m] * basis[other, m]
             for m in range(count):
                 basis[p, m] -= overlap * basis[other, m]
-        norm, share = 1e-300, 0j
+        norm, share, misfit = 1e-300, 0j, 0.0
         for m in range(count):
             norm += weights[m] * basis[p, m] ** 2
             share += left[m] * (weights[m] * basis[p, m])
         for m in range(count):
             left[m] -= share * (basis[p, m] / norm)
             basis[p, m] /= np.sqrt(norm)
-    misfit = whole = 0.0
-    for m in range(count):
-        misfit += weights[m] * (left[m].real ** 2 + left[m].imag ** 2)
-        whole += weights[m]
-    overlaps, tail, weight = np.zeros(terms), 0j, 0.0
-    place, best = 0, 0.0
-    for m in range(count - 1, max(4, near - _SCREEN_FRAMES), -1):
-        tail += left[m] * weights[m]
-        weight += weights[m]
-        spare = weight
-        for p in range(terms):
-            overlaps[p] += weights[m] * basis[p, m]
-            spare -= overlaps[p] ** 2
-        if m < min(count - 4, near + _SCREEN_FRAMES) and spare > 1e-9 * whole:
-            gain = (tail.real**2 + tail.imag**2) / spare
-            if gain > best:
-                place, best = m, gain
-    return place, best / max(1.0, 3 * (misfit - best) / count)
-
-
-def cut_costs(grid: Grid, before: Floats, after: Floats) -> Floats:
-    """Return, for each sample, the misfit if the hum changed just before it.
-
-    `before` and `after` are what is left of the signal when the old hum, or the new, is taken
-    from it. The ECG is whitened by a second difference and weighed by its local power.
-    """
-    lag = max(1, grid.hop // 8)
-    size = len(before)
-    change = after - before
-    states = np.empty((4, size - 2 * lag))
-    states[0] = before[2 * lag :] - 2 * before[lag:-lag] + before[: -2 * lag]
-    states[1] = states[0] + change[2 * lag :]
-    states[2] = states[1] - 2 * change[lag:-lag]
-    states[3] = states[2] + change[: -2 * lag]
-    power = np.nan_to_num(states**2)
-    window = np.hanning(max(7, grid.hop) | 1)
-    local = np.convolve(power.min(axis=0), window / window.sum(), "same")
-    spread = 3 * (local + np.median(local)) + 1e-12 * power.mean() + 1e-300
-    running = np.zeros((4, size + 2 * lag + 1))
-    running[:, 2 * lag + 1 : size + 1] = np.cumsum(2 * np.log1p(power / spread / 3), axis=1)
-    running[:, size + 1 :] = running[:, size : size + 1]
-    at = np.arange(size)
-    costs = running[0, at] - running[1, at] + running[1, at + lag] - running[2, at + lag]
-    return np.asarray(costs + running[2, at + 2 * lag] - running[3, at + 2 * lag])
+            misfit += weights[m] * (left[m].real ** 2 + left[m].imag ** 2)
+        smooth = min(smooth, misfit + _TERM_COST * p)
+        overlaps, tail, weight = np.zeros(_TERMS), 0j, 0.0
+        for m in range(count - 1, max(4, near - reach), -1):
+            tail += left[m] * weights[m]
+            weight += weights[m]
+            spare = weight
+            for term in range(p + 1):
+                overlaps[term] += weights[m] * basis[term, m]
+                spare -= overlaps[term] ** 2
+            if m < min(count - 4, near + reach) and spare > 1e-9 * weight:
+                rest = misfit - (tail.real**2 + tail.imag**2) / spare
+                if rest + _TERM_COST * p < jumping:
+                    place, jumping, noise = m, rest + _TERM_COST * p, max(1.0, 3 * rest / count)
+    return place, (smooth - jumping) / noise

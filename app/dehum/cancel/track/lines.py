@@ -1,6 +1,6 @@
 """Which harmonics to look for, aliased ones too, and why others are left alone."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,9 @@ HIGHEST_ORDER = 50
 _LEAST_ALIAS_REACH = 7
 _ALIAS_STRIDE = 4
 """Aliases are sought up to the first order, and this far past the highest odd one found."""
+
+_AT_NYQUIST_HZ = 0.05
+"""This near half the rate, the samples miss one of a harmonic's two components altogether."""
 
 _SAME_LINE_HZ = 0.4
 """Two harmonics that show closer than this are followed as one."""
@@ -34,41 +37,49 @@ class Lines:
 
     def direct(self, pilot: int) -> tuple[int, ...]:
         """The orders below Nyquist, with `pilot`, the one in which hum was found."""
-        top = int(self.grid.fs / 2 / self.grid.mains_hz)
+        top = int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz)
         below = range(1, min(top, max(HIGHEST_ORDER, *self._named, 1)) + 1)
         return tuple(sorted({pilot, *(k for k in below if not self.obstacle(k))}))
 
-    def extended(self, orders: tuple[int, ...], present: Collection[int]) -> tuple[int, ...]:
-        """Add to `orders` the aliases worth a look, given those that are `present`."""
+    def aliases(self, orders: tuple[int, ...], present: Collection[int]) -> tuple[int, ...]:
+        """The orders beyond `orders` that are worth a look, given those that are `present`."""
         odd = max(_LEAST_ALIAS_REACH, *(k + _ALIAS_STRIDE for k in present if k % 2), 0)
-        even = max((k + 2 for k in present if not k % 2), default=2)
+        even = max((k + _ALIAS_STRIDE for k in present if k > 2 and not k % 2), default=4 * (2 in present))
         trials = {*range(1, odd + 1, 2), *range(2, even + 1, 2)} & set(range(HIGHEST_ORDER + 1))
-        for order in sorted({*trials, *self._named} - set(orders)):
-            taken = (abs(self.shown_hz(order) - self.shown_hz(other)) for other in orders)
-            if self.allows(order) and not self.obstacle(order) and min(taken) > _SAME_LINE_HZ:
-                orders = (*orders, order)
-        return orders
+        return tuple(
+            order
+            for order in sorted({*trials, *self._named} - set(orders))
+            if self.allows(order) and not self.obstacle(order) and self._alone(order, present)
+        )
+
+    def distinct(self, orders: Iterable[int]) -> tuple[int, ...]:
+        """Of orders that show in one place, keep the first."""
+        kept: tuple[int, ...] = ()
+        for order in orders:
+            kept += (order,) * self._alone(order, kept)
+        return kept
 
     def allows(self, order: int) -> bool:
         if isinstance(self.wanted, tuple):
             return order in self.wanted
         return self.wanted == "all" or order % 2 == 1
 
-    def obstacle(self, order: int) -> str | None:
+    def obstacle(self, order: int, nyquist_hz: float = _AT_NYQUIST_HZ) -> str | None:
         """Say why `order` cannot be treated, if it cannot."""
         shown_hz, fs = self.shown_hz(order), self.grid.fs
-        if shown_hz > fs / 2 - NYQUIST_GUARD_HZ:
+        if shown_hz > fs / 2 - nyquist_hz:
             return f"it falls at the Nyquist frequency, {fs / 2:g} Hz"
         lowest_hz = self.grid.frame_hz / 4 if order in self._named else LOWEST_ALIAS_HZ
         if order * self.grid.mains_hz > fs / 2 and shown_hz < lowest_hz:
             return f"its alias falls at {shown_hz:.1f} Hz, among the ECG's own frequencies"
         return None
 
-    def skipped(self) -> dict[int, str]:
+    def skipped(self, treated: Collection[int]) -> dict[int, str]:
         """The orders that a caller would expect to be treated, and cannot be."""
         top = min(HIGHEST_ORDER, int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz))
         expected = self._named or [k for k in range(1, top + 1) if self.allows(k)]
-        return {k: reason for k in expected if (reason := self.obstacle(k))}
+        reasons = {k: self.obstacle(k, NYQUIST_GUARD_HZ) for k in expected if k not in treated}
+        return {order: reason for order, reason in reasons.items() if reason}
 
     def clearance(self, orders: tuple[int, ...], present: Collection[int]) -> Floats:
         """For each order, the distance to the nearest line or mirror image, in cycles a frame."""
@@ -76,6 +87,9 @@ class Lines:
         others = np.abs(np.subtract.outer(shown, shown))
         others[np.eye(len(orders), dtype=bool) | ~np.isin(orders, list(present))] = np.inf
         return np.asarray(np.minimum(others.min(axis=1), self.grid.fs - 2 * shown) / self.grid.frame_hz)
+
+    def _alone(self, order: int, others: Iterable[int]) -> bool:
+        return all(abs(self.shown_hz(order) - self.shown_hz(k)) > _SAME_LINE_HZ for k in others)
 
     @property
     def _named(self) -> tuple[int, ...]:

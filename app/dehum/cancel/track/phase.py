@@ -14,8 +14,16 @@ from dehum.recording import Complexes, Floats
 _PILOT_LEADS = 4
 _BLEND_SNR = 6.0
 _BLEND_ROUNDS = 3
-_PHASE_SNR = 14.0
+_PHASE_SNR = 18.0
 """A mean this far over its noise gives a phase that can be unwrapped without slips."""
+
+_ANCHOR_WEIGHT = 1e-3
+"""Holds the phase near where it was through stretches that say nothing of it."""
+
+_LEAST_CUTOFF, _TOP_CUTOFF = 6e-4, 0.037
+_PHASE_FIT_SNR = 100.0
+"""Limits in cycles a frame on how quickly the phase may move. Weak hum holds it back further: a
+phase that is free to follow noise would make hum out of it."""
 
 _STEP_FRAMES = 4
 _MEDIAN_STEPS = 25
@@ -75,15 +83,12 @@ def smooth_phase(
         old, weight = phase[start:stop], weights[start:stop] + _ANCHOR_WEIGHT
         trend = np.linspace(old[0], old[-1], stop - start)
         sums = weight * (old - trend) + errors[start:stop]
-        piece = trend + smooth(sums[None], weight, top_cutoff)[0][0]
+        top = min(top_cutoff, _TOP_CUTOFF, weight.mean() / _PHASE_FIT_SNR)
+        piece = trend + smooth(sums[None], weight, max(top, _LEAST_CUTOFF))[0][0]
         if start:
             piece += result[start - 1] + piece[1] - 2 * piece[0]
         result[start:stop] = piece
     return result
-
-
-_ANCHOR_WEIGHT = 1e-3
-"""Holds the phase near where it was through stretches that say nothing of it."""
 
 
 @kernel
@@ -114,3 +119,17 @@ def _local_mean(sums: Complexes, weights: Floats, finest: int) -> Complexes:
         if weight > 0:
             local[m] = value * (1 / weight)
     return local
+
+
+@kernel
+def add_evidence(
+    frames: Complexes, weights: Floats, model: Complexes, orders: Floats, trust: Floats, sums: Floats
+) -> None:
+    """Add what one lead's lines say of the phase to `sums`: weighted errors, then weights."""
+    errors, totals = sums[0], sums[1]
+    for k in range(len(frames)):
+        z, w, a = frames[k], weights[k], model[k]
+        first, second = 2 * trust[k] * orders[k], 2 * trust[k] * orders[k] ** 2
+        for m in range(len(errors)):
+            errors[m] += first * w[m] * (a[m].real * z[m].imag - a[m].imag * z[m].real)
+            totals[m] += second * w[m] * (a[m].real ** 2 + a[m].imag ** 2)

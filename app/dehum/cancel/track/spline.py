@@ -14,16 +14,20 @@ import numpy as np
 from dehum.jit import kernel
 from dehum.recording import Floats
 
-KNOT_FRAMES = 8
+_KNOT_FRAMES = 8
 """The usual knot spacing, which follows changes up to about 1.5 Hz."""
 
 _FINE_KNOT_FRAMES = 2
 _BAND = 5
 
-FREEDOM_COST = 3.0
+_FREEDOM_COST = 3.0
 """Chi-squared that a degree of freedom must earn. Mallows's 2 fits noise too readily."""
 
-TEMPERATURE = 3.0
+_TEMPERATURE = 3.0
+"""A fit whose risk is higher by this much counts 1/e as much."""
+
+_OVERSHOOT = 0.5
+"""Where there are no data, a fit may leave its range by this share of it."""
 
 _LADDER = [
     (1, 1e-6),
@@ -35,6 +39,7 @@ _LADDER = [
 ]
 """Penalty orders and cut-offs in cycles a knot. The stiffest are as stiff as float64 can solve."""
 
+_Q = len(_LADDER)
 _CUTOFFS = np.array([cutoff for _, cutoff in _LADDER])
 _STIFFNESS = np.array(
     [
@@ -55,8 +60,8 @@ def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floa
     No fit follows changes quicker than `top_cutoff` cycles a frame. Returns the fitted rows, and
     how much better they are than zero, in chi-squared net of their freedom.
     """
-    fitted, merit, cutoff = _smooth(sums, weights, _basis(KNOT_FRAMES), top_cutoff * KNOT_FRAMES)
-    if cutoff > _REFINE_ABOVE and top_cutoff * KNOT_FRAMES > _CUTOFFS.max():
+    fitted, merit, cutoff = _smooth(sums, weights, _basis(_KNOT_FRAMES), top_cutoff * _KNOT_FRAMES)
+    if cutoff > _REFINE_ABOVE and top_cutoff * _KNOT_FRAMES > _CUTOFFS.max():
         spacing = _FINE_KNOT_FRAMES
         fine, fine_merit, _ = _smooth(sums, weights, _basis(spacing), top_cutoff * spacing)
         if fine_merit > merit:
@@ -75,50 +80,60 @@ def _basis(spacing: int) -> Floats:
 def _smooth(
     sums: Floats, weights: Floats, basis: Floats, top_cutoff: float
 ) -> tuple[Floats, float, float]:
+    """Return the averaged fit, its merit, and the cut-off of the best of the fits."""
     rows, count = sums.shape
-    spacing, fits = len(basis), len(_CUTOFFS)
-    fitted = np.zeros((rows, count))
-    total = 0.0
+    fitted, means = np.zeros((rows, count)), np.zeros(rows)
+    total = merit = 0.0
     for m in range(count):
         total += weights[m]
     if not total > 0:
         return fitted, 0.0, 0.0
-    means, merit = np.zeros(rows), 0.0
     for r in range(rows):
+        mean = 0.0
         for m in range(count):
-            means[r] += sums[r, m] / total
-        merit += means[r] ** 2 * total
+            mean += sums[r, m]
+        means[r] = mean / total
+        merit += mean * mean / total
     gram, right = _normal_equations(sums, weights, basis, means)
-    knots = len(gram)
-    factors = _factorise(gram, total / knots)
-    risk = _freedom(gram, factors)
-    for q in range(fits):
-        risk[q] *= FREEDOM_COST * rows
-    solved = np.zeros((rows, knots + 2 * _BAND, fits))
+    factors = _factorise(gram, total / len(gram))
+    risk, solved = _freedom(gram, factors), np.empty((rows, len(gram), _Q))
+    for q in range(_Q):
+        risk[q] *= _FREEDOM_COST * rows if q == 0 or _CUTOFFS[q] <= top_cutoff else np.inf
     for r in range(rows):
         _solve(gram, factors, right[r], solved[r], risk)
-    best, share = 0, np.zeros(fits)
-    for q in range(fits):
-        if _CUTOFFS[q] <= top_cutoff and risk[q] < risk[best]:
-            best = q
-    whole = 0.0
-    for q in range(fits):
-        if q == best or (_CUTOFFS[q] <= top_cutoff and risk[q] < np.inf):
-            share[q] = np.exp((risk[best] - risk[q]) / TEMPERATURE)
-            whole += share[q]
-    coefficients = np.empty(knots)
+    best, share, whole = 0, np.zeros(_Q), 0.0
+    for q in range(_Q):
+        best = q if risk[q] < risk[best] else best
+    for q in range(_Q):
+        share[q] = np.exp((risk[best] - risk[q]) / _TEMPERATURE) if risk[q] < np.inf else 0.0
+        whole += share[q]
     for r in range(rows):
-        for j in range(knots):
+        c = right[r]
+        for j in range(len(gram)):
             mixed = 0.0
-            for q in range(fits):
-                mixed += share[q] * solved[r, j + _BAND, q] if share[q] > 0 else 0.0
-            coefficients[j] = means[r] + mixed / whole
-        for j in range(knots - 3):
-            a, b, c, d = coefficients[j], coefficients[j + 1], coefficients[j + 2], coefficients[j + 3]
-            for i in range(min(spacing, count - j * spacing)):
-                value = a * basis[i, 0] + b * basis[i, 1] + c * basis[i, 2] + d * basis[i, 3]
-                fitted[r, j * spacing + i] = value
+            for q in range(_Q):
+                mixed += share[q] * solved[r, j, q] if share[q] > 0 else 0.0
+            c[j] = means[r] + mixed / whole
+        _draw(c, basis, weights, fitted[r])
     return fitted, merit - risk[best], _CUTOFFS[best]
+
+
+@kernel
+def _draw(c: Floats, basis: Floats, weights: Floats, fitted: Floats) -> None:
+    """Evaluate a spline, and keep it from running wild where there are no data."""
+    spacing, low, high = len(basis), np.inf, -np.inf
+    for j in range(len(c) - 3):
+        out = fitted[j * spacing :]
+        for i in range(min(spacing, len(out))):
+            out[i] = c[j] * basis[i, 0] + c[j + 1] * basis[i, 1]
+            out[i] += c[j + 2] * basis[i, 2] + c[j + 3] * basis[i, 3]
+    for m in range(len(fitted)):
+        if weights[m] > 0:
+            low = fitted[m] if fitted[m] < low else low
+            high = fitted[m] if fitted[m] > high else high
+    low, high = low - _OVERSHOOT * (high - low), high + _OVERSHOOT * (high - low)
+    for m in range(len(fitted)):
+        fitted[m] = low if fitted[m] < low else high if fitted[m] > high else fitted[m]
 
 
 @kernel
@@ -162,81 +177,95 @@ def _normal_equations(
     return gram, right
 
 
+# The kernels below index flat arrays by multiples of `_Q`, the number of fits. With those offsets
+# known when compiling, the compiler can prove that rows do not overlap, and vectorises over `q`.
+
+
+@kernel
+def _penalty_row(j: int, knots: int, scale: float, penalty: Floats) -> None:
+    for i in range(len(penalty)):
+        penalty[i] = 0.0
+    for p in range(1, _BAND):
+        for i in range(max(0, j + p + 1 - knots), min(p, j) + 1):
+            for d in range(p - i + 1):
+                size = scale * _DIFFERENCES[p - 1, i] * _DIFFERENCES[p - 1, i + d]
+                for q in range(_Q):
+                    penalty[d * _Q + q] += size * _STIFFNESS[p - 1, q]
+
+
 @kernel
 def _factorise(gram: Floats, scale: float) -> Floats:
-    """Factor each B'WB + penalty as L D L': row `_BAND + j` holds 1/D[j], then L[j+1..j+4, j]."""
-    knots, fits = len(gram), len(_CUTOFFS)
-    factors = np.zeros((knots + 2 * _BAND, _BAND, fits))
-    penalty = np.zeros((_BAND, fits))
-    pending = np.zeros((10, fits))
+    """Factor each B'WB + penalty as L D L': row j holds 1/D[j], then L[j+1, j] to L[j+4, j]."""
+    knots = len(gram)
+    factors = np.empty((knots, _BAND * _Q))
+    penalty, s = np.zeros(_BAND * _Q), np.zeros(10 * _Q)
     for j in range(knots):
         if j <= _BAND or j >= knots - _BAND:
-            penalty[:] = 0.0
-            for p in range(1, _BAND):
-                for i in range(max(0, j + p + 1 - knots), min(p, j) + 1):
-                    for d in range(p - i + 1):
-                        size = scale * _DIFFERENCES[p - 1, i] * _DIFFERENCES[p - 1, i + d]
-                        for q in range(fits):
-                            penalty[d, q] += size * _STIFFNESS[p - 1, q]
-        out, s = factors[j + _BAND], pending
+            _penalty_row(j, knots, scale, penalty)
+        f = factors[j]
         g0, g1, g2, g3 = gram[j, 0] + 1e-9 * scale, gram[j, 1], gram[j, 2], gram[j, 3]
-        for q in range(fits):
-            # `s` is the triangle that earlier columns take from the next four.
-            inverse = 1 / (g0 + penalty[0, q] - s[0, q])
-            a1, a2 = g1 + penalty[1, q] - s[1, q], g2 + penalty[2, q] - s[2, q]
-            a3, a4 = g3 + penalty[3, q] - s[3, q], penalty[4, q]
+        for q in range(_Q):
+            # `s` is the upper triangle that earlier columns take from the next four.
+            inverse = 1 / (g0 + penalty[q] - s[q])
+            a1, a2 = g1 + penalty[_Q + q] - s[_Q + q], g2 + penalty[2 * _Q + q] - s[2 * _Q + q]
+            a3, a4 = g3 + penalty[3 * _Q + q] - s[3 * _Q + q], penalty[4 * _Q + q]
             l1, l2, l3, l4 = a1 * inverse, a2 * inverse, a3 * inverse, a4 * inverse
-            s[0, q], s[1, q] = s[4, q] + l1 * a1, s[5, q] + l1 * a2
-            s[2, q], s[3, q] = s[6, q] + l1 * a3, l1 * a4
-            s[4, q], s[5, q], s[6, q] = s[7, q] + l2 * a2, s[8, q] + l2 * a3, l2 * a4
-            s[7, q], s[8, q], s[9, q] = s[9, q] + l3 * a3, l3 * a4, l4 * a4
-            out[0, q], out[1, q], out[2, q], out[3, q], out[4, q] = inverse, l1, l2, l3, l4
+            s[q], s[_Q + q] = s[4 * _Q + q] + l1 * a1, s[5 * _Q + q] + l1 * a2
+            s[2 * _Q + q], s[3 * _Q + q] = s[6 * _Q + q] + l1 * a3, l1 * a4
+            s[4 * _Q + q], s[5 * _Q + q] = s[7 * _Q + q] + l2 * a2, s[8 * _Q + q] + l2 * a3
+            s[6 * _Q + q], s[7 * _Q + q] = l2 * a4, s[9 * _Q + q] + l3 * a3
+            s[8 * _Q + q], s[9 * _Q + q] = l3 * a4, l4 * a4
+            f[q], f[_Q + q], f[2 * _Q + q], f[3 * _Q + q], f[4 * _Q + q] = inverse, l1, l2, l3, l4
     return factors
 
 
 @kernel
 def _freedom(gram: Floats, factors: Floats) -> Floats:
     """Return each fit's degrees of freedom, from the inverse's band (Takahashi's recursion)."""
-    fits = len(_CUTOFFS)
-    s, freedom = np.zeros((10, fits)), np.zeros(fits)
+    s, freedom = np.zeros(10 * _Q), np.zeros(_Q)
     for j in range(len(gram) - 1, -1, -1):
-        f = factors[j + _BAND]
+        f = factors[j]
         g0, g1, g2, g3 = gram[j, 0], 2 * gram[j, 1], 2 * gram[j, 2], 2 * gram[j, 3]
-        for q in range(fits):
-            l1, l2, l3, l4 = f[1, q], f[2, q], f[3, q], f[4, q]
-            z1 = -(l1 * s[0, q] + l2 * s[1, q] + l3 * s[2, q] + l4 * s[3, q])
-            z2 = -(l1 * s[1, q] + l2 * s[4, q] + l3 * s[5, q] + l4 * s[6, q])
-            z3 = -(l1 * s[2, q] + l2 * s[5, q] + l3 * s[7, q] + l4 * s[8, q])
-            z4 = -(l1 * s[3, q] + l2 * s[6, q] + l3 * s[8, q] + l4 * s[9, q])
-            z0 = f[0, q] - (l1 * z1 + l2 * z2 + l3 * z3 + l4 * z4)
+        for q in range(_Q):
+            l1, l2, l3, l4 = f[_Q + q], f[2 * _Q + q], f[3 * _Q + q], f[4 * _Q + q]
+            s11, s12, s13, s14 = s[q], s[_Q + q], s[2 * _Q + q], s[3 * _Q + q]
+            s22, s23, s24 = s[4 * _Q + q], s[5 * _Q + q], s[6 * _Q + q]
+            s33, s34, s44 = s[7 * _Q + q], s[8 * _Q + q], s[9 * _Q + q]
+            z1 = -(l1 * s11 + l2 * s12 + l3 * s13 + l4 * s14)
+            z2 = -(l1 * s12 + l2 * s22 + l3 * s23 + l4 * s24)
+            z3 = -(l1 * s13 + l2 * s23 + l3 * s33 + l4 * s34)
+            z4 = -(l1 * s14 + l2 * s24 + l3 * s34 + l4 * s44)
+            z0 = f[q] - (l1 * z1 + l2 * z2 + l3 * z3 + l4 * z4)
             freedom[q] += g0 * z0 + g1 * z1 + g2 * z2 + g3 * z3
-            s[9, q], s[8, q], s[7, q] = s[7, q], s[5, q], s[4, q]
-            s[6, q], s[5, q], s[4, q] = s[2, q], s[1, q], s[0, q]
-            s[0, q], s[1, q], s[2, q], s[3, q] = z0, z1, z2, z3
-    for q in range(fits):
+            s[q], s[_Q + q], s[2 * _Q + q], s[3 * _Q + q] = z0, z1, z2, z3
+            s[4 * _Q + q], s[5 * _Q + q], s[6 * _Q + q] = s11, s12, s13
+            s[7 * _Q + q], s[8 * _Q + q], s[9 * _Q + q] = s22, s23, s33
+    for q in range(_Q):
         if not freedom[q] > 0.5:  # too little data for this order
             freedom[q] = np.inf
     return freedom
 
 
 @kernel
-def _solve(gram: Floats, factors: Floats, right: Floats, c: Floats, risk: Floats) -> None:
-    """Put every fit's coefficients in `c`, and add its chi-squared, less the mean's, to `risk`."""
-    knots, fits = len(gram), len(_CUTOFFS)
-    for j in range(_BAND, knots + _BAND):
-        b = right[j - _BAND]
-        for q in range(fits):
-            c[j, q] = b - (
-                factors[j - 1, 1, q] * c[j - 1, q]
-                + factors[j - 2, 2, q] * c[j - 2, q]
-                + factors[j - 3, 3, q] * c[j - 3, q]
-                + factors[j - 4, 4, q] * c[j - 4, q]
-            )
-    for j in range(knots + _BAND - 1, _BAND - 1, -1):
-        f, g, b = factors[j], gram[j - _BAND], 2 * right[j - _BAND]
-        g0, g1, g2, g3 = g[0], 2 * g[1], 2 * g[2], 2 * g[3]
-        for q in range(fits):
-            c1, c2, c3, c4 = c[j + 1, q], c[j + 2, q], c[j + 3, q], c[j + 4, q]
-            c0 = f[0, q] * c[j, q] - (f[1, q] * c1 + f[2, q] * c2 + f[3, q] * c3 + f[4, q] * c4)
-            c[j, q] = c0
-            risk[q] += c0 * (g0 * c0 + g1 * c1 + g2 * c2 + g3 * c3 - b)
+def _solve(gram: Floats, factors: Floats, right: Floats, solved: Floats, risk: Floats) -> None:
+    """Fill in every fit's coefficients, and add its chi-squared, less the mean's, to `risk`."""
+    s = np.zeros(4 * _Q)
+    for j in range(len(gram)):
+        f, c, b = factors[j], solved[j], right[j]
+        for q in range(_Q):
+            y = b - s[q]
+            s[q], s[_Q + q] = s[_Q + q] + f[_Q + q] * y, s[2 * _Q + q] + f[2 * _Q + q] * y
+            s[2 * _Q + q], s[3 * _Q + q] = s[3 * _Q + q] + f[3 * _Q + q] * y, f[4 * _Q + q] * y
+            c[q] = f[q] * y
+    s = np.zeros(5 * _Q)
+    for j in range(len(gram) - 1, -1, -1):
+        f, c, b = factors[j], solved[j], 2 * right[j]
+        g0, g1, g2, g3 = gram[j, 0], 2 * gram[j, 1], 2 * gram[j, 2], 2 * gram[j, 3]
+        for q in range(_Q):
+            c1, c2, c3, c4 = s[q], s[_Q + q], s[2 * _Q + q], s[3 * _Q + q]
+            c0 = c[q] - (f[_Q + q] * c1 + f[2 * _Q + q] * c2 + f[3 * _Q + q] * c3)
+            c0 -= f[4 * _Q + q] * c4
+            c[q], s[q], s[_Q + q], s[2 * _Q + q], s[3 * _Q + q] = c0, c0, c1, c2, c3
+            s[4 * _Q + q] += c0 * (g0 * c0 + g1 * c1 + g2 * c2 + g3 * c3 - b)
+    for q in range(_Q):
+        risk[q] += s[4 * _Q + q]

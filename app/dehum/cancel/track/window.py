@@ -1,201 +1,239 @@
-"""Fit the hum in one window of a recording."""
+"""Fit the hum in one window of a recording.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+The first pass fits the frames of the signal itself. Plain hum needs no more. Otherwise each later
+pass takes frames of what is left and adds the model back to them, which undoes whatever one line,
+a cut or a blank leaked into the frames of another.
+"""
 
 import numpy as np
 
-from dehum.analysis.blanks import Rails, find_blanks
-from dehum.analysis.frames import Grid, unfold
+from dehum.analysis.blanks import find_blanks
+from dehum.analysis.frames import Grid, carriers, unfold
 from dehum.analysis.mains import Sighting
 from dehum.analysis.noise import calibrate, weigh
-from dehum.cancel.track import envelope, phase
-from dehum.cancel.track.cuts import LEAST_PIECE_FRAMES, cut_costs, find_cuts
-from dehum.cancel.track.lines import Lines
 from dehum.cancel.base import Layout, Outcome
+from dehum.cancel.track import phase, splice
+from dehum.cancel.track.cuts import common_cuts, cuts_in_company, find_cuts
+from dehum.cancel.track.lead import LeadHum, fit_shape
+from dehum.cancel.track.lines import Lines
+from dehum.cancel.track.saturation import grazes, spare_saturated
 from dehum.options import Harmonics
 from dehum.recording import Block, Complexes, Floats
 
-_MOST_PASSES = 7
-OWN_SHARE = 0.5
-_CUT_REACH = 7
+_MOST_PASSES = 10
+_CROWDED_PASSES, _TOUCHING_PASSES = 2, 5
+"""Passes, after the last line is found, that lines need when they share frames or have blanks."""
 
+_CROWDED = 0.7
+_TOUCHING = 0.04
+"""Lines nearer than these, in cycles a frame, leak into each other; and cannot be told apart in a
+short piece, so that each takes only half of what is left."""
+
+_CLEARANCE_SHARE = 1 / 3
+"""No fit follows changes quicker than this share of the distance to the next line."""
+
+_BRIDGED_WEIGHT = 0.01
+"""Until there is a model, bridging a blank breaks the hum, so its frames barely count."""
+
+_TRACE_S = 0.5
+
+_GRAZE_WARNING = (
+    "For a second or more, every crest of the hum drove the recorder to its rail. Those brief "
+    "touches were bridged from the cleaned samples beside them."
+)
+OWN=0.0
 
 class WindowFit:
+    """The hum in a block in which `sighting` was made."""
+
     def __init__(self, block: Block, layout: Layout, sighting: Sighting, wanted: Harmonics) -> None:
-        self.grid = grid = Grid(layout.fs, sighting.mains_hz)
-        self.lines = Lines(grid, wanted)
-        self.length = len(block)
-        self.signal = grid.fold(block)
-        self.blanks = find_blanks(self.signal, len(block), layout.rails)
-        self.orders = self.lines.direct(sighting.order)
-        leads, _, count = self.signal.shape
-        self.steady = grid.steady_phase(count)
-        self.wander = np.zeros(count)
-        self.gain = np.ones((leads, count))
-        self.cuts: list[list[int]] = [[] for _ in range(leads)]
-        self.breaks: list[int] = []
-        self.hum = np.zeros(self.signal.shape)
-        self.present = {sighting.order}
-        self._first_pass(sighting.order)
-        for passes in range(2, _MOST_PASSES + 1):
-            if self._next_pass(passes):
+        self._grid = Grid(layout.fs, sighting.mains_hz)
+        self._lines = Lines(self._grid, wanted)
+        self._length = len(block)
+        self._signal = self._grid.fold(block)
+        self._blanks = find_blanks(self._signal, len(block), layout.rails)
+        self._left = self._signal.copy()
+        self._pilot = sighting.order
+        self._orders = self._lines.direct(sighting.order)
+        count = self._signal.shape[2]
+        self._leads = [LeadHum(count) for _ in range(layout.width)]
+        self._wander = np.zeros(count)
+        self._breaks: list[int] = []
+        self._aliases: set[int] = set()
+        clearance = self._lines.clearance((self._pilot,), ())[0]
+        self._top = _CLEARANCE_SHARE * clearance
+        owed = self._first_pass(finest=max(2, round(0.6 / clearance)))
+        for _ in range(_MOST_PASSES):
+            if self._add_aliases():
+                owed = self._crowding_passes()
+            if not owed:
                 break
+            owed = self._next_pass(owed) - 1
 
-    def carrier(self) -> Complexes:
-        return np.exp(1j * np.outer(self.orders, self.steady + self.wander))
+    def result(self) -> tuple[Block, Outcome]:
+        """Return the block without its hum, and what was found."""
+        refused = [k for k, order in enumerate(self._orders) if not self._lines.allows(order)]
+        for lead in self._leads:
+            lead.forget(refused)
+        if refused:
+            self._subtract()
+        self._blanks.bridge(self._left)
+        grazed = sum(self._restore_blanks(index) for index in self._blanks.masks)
+        cleaned = np.empty((self._length, len(self._leads)))
+        unfold(self._left, cleaned)
+        return cleaned, self._outcome((_GRAZE_WARNING,) if grazed else ())
 
-    def _residual_frames(self) -> Complexes:
-        residual = self.signal - self.hum
-        self.blanks.bridge(residual)
-        return self.grid.analyse(residual, self.orders) * self.carrier().conj()
+    def _restore_blanks(self, index: int) -> bool:
+        """Put one lead's blanks back as they came, except grazes; tell if it had any of those."""
+        hop, rails = self._grid.hop, self._blanks.rails.get(index)
+        signal, left = self._signal[index].T.ravel(), self._left[index].T.ravel()
+        result = np.where(self._blanks.masks[index].T.ravel(), signal, left)
+        grazed = grazes(signal, rails, hop) if rails else np.zeros(len(signal), bool)
+        if rails:
+            result = np.where(grazed, np.clip(left, *rails), spare_saturated(signal, result, rails, hop))
+        self._left[index] = result.reshape(-1, hop).T
+        return bool(grazed.any())
 
-    def _weigh(self, frames: Complexes, usable: Floats, own_share: float) -> Floats:
-        weights = weigh(frames, usable, np.full(len(self.orders), -2.0), own_share, self.blanks.least)
+    def _first_pass(self, finest: int) -> int:
+        """Fit from nothing; return how many more passes the hum calls for."""
+        filled = self._blanks.filled
+        usable = np.where(filled == 1, 1.0, _BRIDGED_WEIGHT * (filled > 0.5))
+        frames = self._frames_left(self._orders)
+        weights = self._weigh(frames, usable)
+        line = self._orders.index(self._pilot)
+        blend = phase.blend_leads(frames[:, line], weights[:, line], finest)
+        rough, errors, totals = phase.rough_phase(*blend, finest)
+        self._turn(frames, phase.without_jumps(rough) / self._pilot)
+        # Far from the grid's frequency, strong hum leaks into the measure of noise and other lines.
+        leaks = np.abs(np.diff(self._wander)).max() ** 2 * totals.mean() > LEAK
+        if leaks:
+            weights = self._weigh(frames, usable)
+        for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
+            lead.cuts = find_cuts(z, w)
+        cuts = [lead.cuts for lead in self._leads]
+        self._breaks = common_cuts(cuts, frames[:, line], weights[:, line])
+        smoothed = phase.smooth_phase(rough, errors, totals, self._breaks, self._top)
+        self._turn(frames, smoothed / self._pilot)
+        for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
+            lead.cuts = cuts_in_company(lead.cuts, self._breaks, z, w)
+        self._fit_shared(frames, weights)
+        self._subtract()
+        if crowding := self._crowding_passes():
+            return crowding
+        uneven = map(LeadHum.uneven, self._leads, frames, weights)
+        return 2 if leaks else int(any(cuts) or any(uneven))
+
+    def _next_pass(self, owed: int) -> int:
+        """Fit again, departures too; return the passes owed, with this one."""
+        departed = any(lead.departs for lead in self._leads)
+        frames = self._frames_left(self._orders)
+        weights = self._weigh(frames, self._usable(), OWN)
+        clearance = self._lines.clearance(self._orders, self._present() | self._aliases)
+        halved = (clearance < _TOUCHING) & (np.array(self._orders) != self._pilot)
+        frames[:, halved] /= 2
+        for lead, z in zip(self._leads, frames, strict=True):
+            z += lead.amplitude(len(z))
+        self._fit_shared(frames, weights)
+        tops = _CLEARANCE_SHARE * np.maximum(clearance, _TOUCHING)
+        for lead, z, w in zip(self._leads, frames, weights, strict=True):
+            lead.fit_departures(z, w, tops)
+        self._subtract()
+        # Departures tell which lines to trust with the shared parts, so they earn another pass.
+        return max(owed, 2) if not departed and any(lead.departs for lead in self._leads) else owed
+
+    def _add_aliases(self) -> bool:
+        """Look in what is left for harmonics that fold back from above Nyquist."""
+        trials = self._lines.aliases(self._orders, self._present())
+        if not trials:
+            return False
+        frames = self._frames_left(trials)
+        weights, count = self._weigh(frames, self._usable()), len(self._wander)
+        sizes = np.array(
+            [fit_shape(z, w, np.ones(count), 0, count) for z, w in zip(frames, weights, strict=True)]
+        )
+        snr = (np.abs(sizes) ** 2 * weights.sum(axis=2)).max(axis=0)
+        found = self._lines.distinct([k for k, each in zip(trials, snr, strict=True) if each > ALIAS])
+        self._orders += found
+        self._aliases.update(found)
+        return bool(found)
+
+    def _fit_shared(self, frames: Complexes, weights: Floats) -> None:
+        """Fit each lead's gain, then the phase to all of them, then the shapes under that phase."""
+        orders, evidence = np.array(self._orders, float), np.zeros((2, len(self._wander)))
+        apart = self._lines.clearance(self._orders, ()) > _TOUCHING
+        for lead, z, w in zip(self._leads, frames, weights, strict=True):
+            trust = lead.trust(w, self._grid.frame_hz) * (apart | (orders == self._pilot))
+            lead.fit_gain(z, w, trust / (trust.max() or 1.0), self._top)
+            phase.add_evidence(z, w, lead.shared(len(z)), orders, trust, evidence)
+        self._turn(frames, phase.smooth_phase(self._wander, *evidence, self._breaks, self._top))
+        for lead, z, w in zip(self._leads, frames, weights, strict=True):
+            lead.fit_shapes(z, w)
+
+    def _subtract(self) -> None:
+        """Take the model from the signal, and settle each cut to the sample."""
+        grid, carrier = self._grid, self._carrier(self._orders)
+        splices, owners = [], []
+        for index, lead in enumerate(self._leads):
+            amplitude, signal = lead.amplitude(len(carrier)), self._signal[index]
+            self._left[index] = grid.subtract(signal, amplitude, carrier, self._orders)
+            for number, at in enumerate(splice.surroundings(lead.cuts, len(self._wander))):
+                cut, near, wave = lead.cuts[number], signal.take(at, 1), carrier.take(at, 1)
+                sides = (
+                    grid.subtract(near, amplitude.take(held, 1), wave, self._orders)
+                    for held in (np.minimum(at, cut - 1), np.maximum(at, cut))
+                )
+                splices.append(splice.Splice(at[1] * grid.hop, *(s[:, 1:-1].T.ravel() for s in sides)))
+                owners.append((index, number, at[1], at[-1]))
+        for (index, number, first, last), (left, sample) in zip(owners, splice.join(grid, splices), strict=True):
+            self._left[index, :, first:last] = left.reshape(-1, grid.hop).T
+            frame = min(max(round(sample / grid.hop), first + 1), last - 1)
+            self._leads[index].move_cut(number, int(frame))
+
+    def _frames_left(self, orders: tuple[int, ...]) -> Complexes:
+        self._blanks.bridge(self._left)
+        return self._grid.analyse(self._left, orders, self._carrier(orders))
+
+    def _weigh(self, frames: Complexes, usable: Floats, own: float = 0.0) -> Floats:
+        weights = weigh(frames, usable, np.full(frames.shape[1], -2.0), own, self._blanks.least)
         calibrate(frames, weights)
         return weights
 
+    def _usable(self) -> Floats:
+        return np.maximum(2 * self._blanks.filled - 1, 0)
+
+    def _carrier(self, orders: tuple[int, ...]) -> Complexes:
+        return carriers(self._grid.steady_phase(len(self._wander)) + self._wander, orders)
+
     def _turn(self, frames: Complexes, wander: Floats) -> None:
-        frames *= np.exp(-1j * np.outer(self.orders, wander - self.wander))
-        self.wander = wander
+        frames *= carriers(self._wander - wander, self._orders)
+        self._wander = wander
 
-    def _first_pass(self, pilot_order: int) -> None:
-        frames = self._residual_frames()
-        filled = self.blanks.filled
-        usable = np.where(filled == 1, 1.0, 0.01 * (filled > 0.5))
-        weights = self._weigh(frames, usable, 0.0)
-        pilot = self.orders.index(pilot_order)
-        clearance = self.lines.clearance(self.orders, self.present)[pilot]
-        self.top_cutoff = clearance / 3
-        finest = max(2, round(0.6 / clearance))
-        sums, totals = phase.blend_leads(frames[:, pilot], weights[:, pilot], finest)
-        rough, errors, totals = phase.rough_phase(sums, totals, finest)
-        self._turn(frames, phase.without_jumps(rough) / pilot_order)
-        weights = self._weigh(frames, usable, 0.0)
-        self._find_cuts(frames[:, pilot], weights[:, pilot])
-        smoothed = phase.smooth_phase(rough, errors, totals, self.breaks, self.top_cutoff)
-        self._turn(frames, smoothed / pilot_order)
-        self.trust = np.ones(frames.shape[:2])
-        self._fit_shared(frames, weights)
-        self._finish(frames, weights)
+    def _present(self) -> set[int]:
+        return {self._orders[line] for lead in self._leads for line in lead.present()}
 
-    def _next_pass(self, passes: int) -> bool:
-        known, before = len(self.orders), set(self.present)
-        self.orders = self.lines.extended(self.orders, self.present)
-        extra = len(self.orders) - known
-        frames = self._residual_frames()
-        usable = np.maximum(2 * self.blanks.filled - 1, 0)
-        weights = self._weigh(frames, usable, OWN_SHARE)
-        frames[:, :known] += self.amplitude
-        self.trust = np.pad(self.trust, [(0, 0), (0, extra)])
-        self.shared = np.pad(self.shared, [(0, 0), (0, extra), (0, 0)])
-        self._fit_phase(frames, weights)
-        self._fit_shared(frames, weights)
-        self._finish(frames, weights)
-        crowded = self.lines.clearance(self.orders, self.present)[np.isin(self.orders, list(self.present))].min(initial=1) < 0.7
-        partial = ((usable > 0) & (usable < 1)).mean(axis=1).max() > 0.1
-        return self.present <= before and passes >= (5 if partial else 4 if crowded else 2)
+    def _crowding_passes(self) -> int:
+        present = self._present() | self._aliases | {self._pilot}
+        room = self._lines.clearance(tuple(present), present).min()
+        if room < _TOUCHING:
+            return _TOUCHING_PASSES
+        return _CROWDED_PASSES if room < _CROWDED or self._blanks.masks else len(self._aliases) > 0
 
-    def _find_cuts(self, frames: Complexes, weights: Floats) -> None:
-        worth = (weights * np.abs(frames) ** 2).sum(axis=1)
-        votes = np.zeros(frames.shape[1])
-        for lead in range(len(frames)):
-            self.cuts[lead] = np.flatnonzero(find_cuts(frames[lead], weights[lead])).tolist()
-            votes[self.cuts[lead]] += worth[lead] / worth.sum()
-        near = np.convolve(votes, np.ones(LEAST_PIECE_FRAMES | 1), "same")
-        for m in np.argsort(-votes)[: np.count_nonzero(votes)].tolist():
-            if near[m] > 0.3 and all(abs(m - other) >= LEAST_PIECE_FRAMES for other in self.breaks):
-                self.breaks.append(m)
-        self.breaks.sort()
-
-    def _spans(self, lead: int) -> list[slice]:
-        return [slice(*ends) for ends in pairwise([0, *self.cuts[lead], len(self.wander)])]
-
-    def _fit_phase(self, frames: Complexes, weights: Floats) -> None:
-        errors, totals = np.zeros((2, len(self.wander)))
-        envelope.add_phase_evidence(frames, weights, self.shared, np.array(self.orders, float), self.trust, errors, totals)
-        smoothed = phase.smooth_phase(self.wander, errors, totals, self.breaks, self.top_cutoff)
-        self._turn(frames, smoothed)
-
-    def _fit_shared(self, frames: Complexes, weights: Floats) -> None:
-        self.shared = np.empty_like(frames)
-        for lead, gain in enumerate(self.gain):
-            for span in self._spans(lead):
-                shape = envelope.fit_gain(frames[lead], weights[lead], gain, span, self.top_cutoff)
-                self.shared[lead, :, span] = shape[:, None] * gain[span]
-
-    def _finish(self, frames: Complexes, weights: Floats) -> None:
-        self.amplitude = self.shared.copy()
-        residual = frames - self.shared
-        top = self.lines.clearance(self.orders, self.present) / 3
-        self.trust = np.ones(frames.shape[:2])
-        self.departed = np.zeros(frames.shape[:2], bool)
-        for lead, k in np.ndindex(frames.shape[:2]):
-            for span in self._spans(lead):
-                departure = envelope.fit_departure(residual[lead, k, span], weights[lead, k, span], top[k])
-                if departure is not None:
-                    self.amplitude[lead, k, span] += departure
-                    self.departed[lead, k] = True
-            if self.departed[lead, k]:
-                apart = np.abs(self.amplitude[lead, k] - self.shared[lead, k]) ** 2
-                self.trust[lead, k] = 1 / (1 + self.grid.frame_hz * (weights[lead, k] * apart).mean())
-        self.present = {k for k, held in zip(self.orders, self.amplitude.any(axis=(0, 2)), strict=True) if held}
-        self._synthesise()
-
-    def _synthesise(self) -> None:
-        carrier = self.carrier()
-        orders = np.array(self.orders, float)
-        self.hum = self.grid.synthesise(self.amplitude, carrier, orders)
-        hop, count = self.signal.shape[1:]
-        patches = []
-        for lead, cuts in enumerate(self.cuts):
-            for index, cut in enumerate(cuts):
-                first = max(cut - _CUT_REACH, 0, (cuts[index - 1] + cut) // 2 - 1 if index else 0)
-                last = min(cut + _CUT_REACH, count, (cuts[index + 1] + cut) // 2 + 1 if index + 1 < len(cuts) else count)
-                at = np.arange(first, last)
-                sides = np.ascontiguousarray(self.amplitude[lead][:, [np.minimum(at, cut - 1), np.maximum(at, cut)]].transpose(1, 0, 2))
-                old, new = self.grid.synthesise(sides, carrier[:, first:last].copy(), orders)[:, :, 1:-1].transpose(0, 2, 1).reshape(2, -1)
-                signal = self.signal[lead, :, first + 1 : last - 1].T.ravel()
-                costs = cut_costs(self.grid, signal - old, signal - new)
-                patches.append((lead, index, first + 1, old, new, costs - costs.min()))
-        for lead, index, first, old, new, costs in patches:
-            at = first * hop + np.arange(len(costs))
-            joint = costs.copy()
-            for other, _, start, _, _, theirs in patches:
-                if other != lead and abs(start - first) < _CUT_REACH:
-                    joint += np.minimum(np.interp(at, start * hop + np.arange(len(theirs)), theirs, 8, 8), 8)
-            odds = np.exp(joint.min() - joint)
-            fade = np.cumsum(odds) / odds.sum()
-            self.hum[lead, :, first : first + len(old) // hop] = (old + fade * (new - old)).reshape(-1, hop).T
-            cut = self.cuts[lead][index]
-            moved = round((at[np.searchsorted(fade, 0.5)]) / hop)
-            moved = min(max(moved, first + 1), first + len(old) // hop - 1)
-            for series in (self.amplitude[lead], self.shared[lead], self.gain[lead][None]):
-                series[:, moved:cut] = series[:, cut : cut + 1]
-                series[:, cut:moved] = series[:, cut - 1 : cut]
-            self.cuts[lead][index] = moved
-
-    def result(self) -> tuple[Block, Outcome]:
-        refused = [k for k, order in enumerate(self.orders) if not self.lines.allows(order)]
-        if self.amplitude[:, refused].any():
-            self.amplitude[:, refused] = 0.0
-            self._synthesise()
-        for lead, mask in self.blanks.masks.items():
-            self.hum[lead][mask] = 0.0
-        cleaned = np.empty((self.length, len(self.hum)))
-        unfold(self.signal - self.hum, cleaned)
-        sizes = np.sqrt((np.abs(self.amplitude[:, :, ::8]) ** 2).mean(axis=2))
-        step = self.grid.frames(0.5)
-        hz = self.grid.mains_hz + np.gradient(self.wander) * self.grid.frame_hz / (2 * np.pi)
-        held = np.abs(self.amplitude[:, :, step // 2 :: step]).max(axis=(0, 1)) > 0
-        at = np.arange(len(hz))[step // 2 :: step]
-        if not self.present:
-            return cleaned, Outcome(time_s=(self.length / self.grid.fs / 2,), frequency_hz=(np.nan,))
-        return cleaned, Outcome(
-            mains_hz=float(hz[at][held].mean()) if held.any() else self.grid.mains_hz,
-            treated={k: size for k, size in zip(self.orders, sizes.T, strict=True) if size.any()},
-            skipped=self.lines.skipped(),
-            time_s=tuple((at - 0.5) / self.grid.frame_hz),
-            frequency_hz=tuple(np.where(held, hz[at], np.nan)),
+    def _outcome(self, warnings: tuple[str, ...]) -> Outcome:
+        grid, step = self._grid, self._grid.frames(_TRACE_S)
+        at = np.arange(min(step, len(self._wander)) // 2, len(self._wander), step)
+        powers = np.abs([lead.amplitude(len(self._orders))[:, at] for lead in self._leads]) ** 2
+        hz = grid.mains_hz + np.gradient(self._wander)[at] * grid.frame_hz / (2 * np.pi)
+        held = powers.any(axis=1) & (self._blanks.filled[:, at] > 0)
+        sizes = np.sqrt((powers * held[:, None]).mean(axis=2)).T
+        held = held.any(axis=0)
+        treated = {k: size for k, size in zip(self._orders, sizes, strict=True) if size.any()}
+        return Outcome(
+            mains_hz=float(hz[held].mean()) if treated else None,
+            treated=treated,
+            skipped=self._lines.skipped(treated) if treated else {},
+            warnings=warnings,
+            time_s=tuple(((at - 0.5) / grid.frame_hz).tolist()),
+            frequency_hz=tuple(np.where(held, hz, np.nan).tolist()),
         )
+LEAK=30
+ALIAS=14

@@ -1,0 +1,190 @@
+"""One lead's hum: between cuts, a fixed wave shape times one gain, and what departs from that."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from dehum.analysis.noise import bin_sums
+from dehum.cancel.track.spline import smooth
+from dehum.jit import kernel
+from dehum.recording import Complexes, Floats
+
+_PRESENT_SNR = 9.0
+"""Noise alone gives a harmonic this much once in 8,000 tries."""
+
+_DEPARTURE_Z = 5.0
+_DEPARTURE_MERIT = 25.0
+"""A harmonic moves on its own only if a quick test, and then the fit itself, say so plainly."""
+
+_GAIN_Z = 0.5
+"""Residuals more even than this leave the gain constant without a fit."""
+
+_FIRST_BIN_FRAMES = 6
+_NOISE_DOUBT = 0.1
+"""The noise level is itself known only to about this share."""
+
+
+class LeadHum:
+    """The model of one lead. `frames` and `weights` are always its lines x frames."""
+
+    def __init__(self, count: int) -> None:
+        self.cuts: list[int] = []
+        self._gain = np.ones(count)
+        self._shapes: list[Complexes] = []
+        self._departures: dict[int, Complexes] = {}
+
+    @property
+    def departs(self) -> bool:
+        return bool(self._departures)
+
+    def present(self) -> set[int]:
+        """The lines that hold hum."""
+        held = {int(line) for shape in self._shapes for line in shape.nonzero()[0]}
+        return held | self._departures.keys()
+
+    def shared(self, lines: int) -> Complexes:
+        """Shape times gain, for `lines` lines: those not yet fitted are zero."""
+        model = np.empty((lines, len(self._gain)), np.complex128)
+        for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
+            _scale(shape, self._gain, start, stop, model)
+        return model
+
+    def amplitude(self, lines: int) -> Complexes:
+        model = self.shared(lines)
+        for line, departure in self._departures.items():
+            model[line] += departure
+        return model
+
+    def fit_shapes(self, frames: Complexes, weights: Floats) -> None:
+        self._shapes = [fit_shape(frames, weights, self._gain, *ends) for ends in self._pieces()]
+
+    def fit_gain(self, frames: Complexes, weights: Floats, trust: Floats, top: float) -> None:
+        """Fit the gain, no quicker than `top` cycles a frame, to the lines that have `trust`."""
+        self.fit_shapes(frames, weights)
+        for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
+            sums, totals, uneven = _gain_evidence(frames, weights, shape, trust, start, stop)
+            self._gain[start:stop] = smooth(sums, totals, top)[0][0] if uneven > _GAIN_Z else 1.0
+        self.fit_shapes(frames, weights)
+
+    def uneven(self, frames: Complexes, weights: Floats) -> list[tuple[int, int, int]]:
+        """List the (line, start, stop) in which shape times gain leaves more than noise."""
+        return [
+            (line, start, stop)
+            for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True)
+            for line, z in enumerate(_leftover(frames, weights, shape, self._gain, start, stop))
+            if z > _DEPARTURE_Z
+        ]
+
+    def fit_departures(self, frames: Complexes, weights: Floats, tops: Floats) -> None:
+        """Follow what each line does on its own, where the data show that it does anything."""
+        self._departures = {}
+        uneven = self.uneven(frames, weights)
+        residual = frames - self.shared(len(frames)) if uneven else frames
+        for line, start, stop in uneven:
+            precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
+            fitted, merit = smooth(precision * np.array([left.real, left.imag]), precision, tops[line])
+            if merit > _DEPARTURE_MERIT:
+                departure = self._departures.setdefault(line, np.zeros(len(self._gain), complex))
+                departure[start:stop] = fitted[0] + 1j * fitted[1]
+
+    def trust(self, weights: Floats, frame_hz: float) -> Floats:
+        """How far each line speaks for the others: less as its departure outgrows 1 s of noise."""
+        trust = np.ones(len(weights))
+        for line, departure in self._departures.items():
+            trust[line] /= 1 + frame_hz * (weights[line] * np.abs(departure) ** 2).mean()
+        return trust
+
+    def move_cut(self, index: int, frame: int) -> None:
+        old, self.cuts[index] = self.cuts[index], frame
+        for series in (self._gain, *self._departures.values()):
+            series[frame:old] = series[old]
+            series[old:frame] = series[old - 1]
+
+    def forget(self, lines: list[int]) -> None:
+        for line in lines:
+            self._departures.pop(line, None)
+        for shape in self._shapes:
+            shape[lines] = 0.0
+
+    def _pieces(self) -> list[tuple[int, int]]:
+        return list(pairwise([0, *self.cuts, len(self._gain)]))
+
+
+@kernel
+def fit_shape(frames: Complexes, weights: Floats, gain: Floats, start: int, stop: int) -> Complexes:
+    """Return each line's complex size; zero where it does not stand clear of the noise."""
+    shape = np.zeros(len(frames), np.complex128)
+    g = gain[start:stop]
+    for k in range(len(frames)):
+        z, w = frames[k, start:stop], weights[k, start:stop]
+        real = imag = total = 0.0
+        for m in range(len(g)):
+            real += w[m] * g[m] * z[m].real
+            imag += w[m] * g[m] * z[m].imag
+            total += w[m] * g[m] * g[m]
+        power = real * real + imag * imag
+        if power > _PRESENT_SNR * total > 0:
+            shape[k] = complex(real, imag) * ((1 - total / power) / total)
+    return shape
+
+
+@kernel
+def _scale(shape: Complexes, gain: Floats, start: int, stop: int, model: Complexes) -> None:
+    g = gain[start:stop]
+    for k in range(len(model)):
+        out, size = model[k, start:stop], shape[k] if k < len(shape) else 0j
+        for m in range(len(g)):
+            out[m] = complex(size.real * g[m], size.imag * g[m])
+
+
+@kernel
+def _gain_evidence(
+    frames: Complexes, weights: Floats, shape: Complexes, trust: Floats, start: int, stop: int
+) -> tuple[Floats, Floats, float]:
+    """Return weighted gains and weights for `smooth`, and how uneven the gain looks."""
+    sums, totals = np.zeros((1, stop - start)), np.zeros(stop - start)
+    row = sums[0]
+    for k in range(len(frames)):
+        z, w, b = frames[k, start:stop], weights[k, start:stop], shape[k] * (2 * trust[k])
+        power = b.real * shape[k].real + b.imag * shape[k].imag
+        for m in range(len(totals) if power else 0):
+            row[m] += w[m] * (b.real * z[m].real + b.imag * z[m].imag)
+            totals[m] += w[m] * power
+    whole = mean = 0.0
+    for m in range(len(totals)):
+        whole, mean = whole + totals[m], mean + row[m]
+    errors = np.empty(len(totals), np.complex128)
+    for m in range(len(totals)):
+        errors[m] = row[m] / totals[m] - mean / whole if totals[m] > 0 else 0.0
+    return sums, totals, _unevenness(errors, totals)
+
+
+@kernel
+def _leftover(
+    frames: Complexes, weights: Floats, shape: Complexes, gain: Floats, start: int, stop: int
+) -> Floats:
+    uneven, left, g = np.empty(len(frames)), np.empty(stop - start, np.complex128), gain[start:stop]
+    for k in range(len(frames)):
+        z, b = frames[k, start:stop], shape[k]
+        for m in range(len(g)):
+            left[m] = complex(z[m].real - b.real * g[m], z[m].imag - b.imag * g[m])
+        uneven[k] = _unevenness(left, weights[k, start:stop])
+    return uneven
+
+
+@kernel
+def _unevenness(residual: Complexes, weights: Floats) -> float:
+    """Return how many standard deviations over noise the residual is, at its worst time scale."""
+    sums, totals = bin_sums(residual, weights, _FIRST_BIN_FRAMES)
+    bins, worst = len(sums), 0.0
+    while bins > 1:
+        excess = used = 0.0
+        for j in range(bins):
+            excess += (sums[j].real ** 2 + sums[j].imag ** 2) / totals[j] if totals[j] > 0 else 0.0
+            used += totals[j] > 0
+        worst = max(worst, (excess - used) / np.sqrt(used + 1 + (_NOISE_DOUBT * used) ** 2))
+        for j in range(bins // 2):
+            sums[j], totals[j] = sums[2 * j] + sums[2 * j + 1], totals[2 * j] + totals[2 * j + 1]
+        sums[bins // 2], totals[bins // 2] = sums[bins - 1], totals[bins - 1]
+        bins = (bins + 1) // 2
+    return worst

@@ -1,0 +1,58 @@
+"""The weight of each live frame: the recursive form of `dehum.analysis.noise`."""
+
+import numpy as np
+
+from dehum.analysis.noise import CALIBRATION_FRAMES, POOLED_SHARE, QUIET_LEVEL
+from dehum.cancel.track.live import state as s
+from dehum.jit import kernel
+from dehum.recording import Complexes, Floats
+
+_LEVEL_STEP = 0.04
+_SCALE_MEMORY = 1 / 40
+_SCALE_OUTLIER = 5.0
+_RESOLUTION = 1e-6
+"""Nothing finer than this share of a lead's range is believed, even in a computed signal."""
+
+
+@kernel
+def weigh_pending(lines: Complexes, noise: Floats, facts: Floats, usable: float) -> None:
+    """Weigh one lead's pending frame, now that the frame after it shows how rough it was.
+
+    The weight is the precision of each part of the frame, real and imaginary.
+    """
+    for k in range(len(lines)):
+        noise[k, s.WEIGHT] = 0.0
+    if not usable:
+        return
+    facts[s.FRAMES] += 1
+    step = max(_LEVEL_STEP, 3 / (2 + facts[s.FRAMES]))
+    least, pooled = (_RESOLUTION * (facts[s.HIGH] - facts[s.LOW])) ** 2 + 1e-100, 0.0
+    for k in range(len(lines)):
+        bend = lines[k, s.MISS] - 2 * lines[k, s.LAST_MISS] + lines[k, s.FIRST_MISS]
+        rough = bend.real**2 + bend.imag**2 + least
+        power = max(0.6 * rough + 0.4 * noise[k, s.ROUGH], DECAY * noise[k, s.POWER])
+        level = noise[k, s.LEVEL] or power
+        level *= np.exp(step * (power - level) / (power + level))
+        noise[k, s.ROUGH], noise[k, s.POWER], noise[k, s.LEVEL] = rough, power, level
+        pooled += power / (level * len(lines))
+    for k in range(len(lines)):
+        local = (1 - POOLED_SHARE) * noise[k, s.POWER]
+        local += noise[k, s.LEVEL] * (POOLED_SHARE * pooled + QUIET_LEVEL)
+        lines[k, s.SUM] += lines[k, s.LAST_MISS] * (usable / local)
+        noise[k, s.BIN] += usable / local
+        if not facts[s.FRAMES] % CALIBRATION_FRAMES:
+            _calibrate(lines[k], noise[k])
+        noise[k, s.WEIGHT] = 2 * usable / (local * noise[k, s.SCALE])
+
+
+@kernel
+def _calibrate(line: Complexes, noise: Floats) -> None:
+    mean, variance = line[s.SUM] * (1 / noise[s.BIN]), 1 / noise[s.BIN]
+    if noise[s.FIRST_BIN]:
+        bend = mean - 2 * line[s.LAST_SUM] + line[s.FIRST_SUM]
+        misfit = (bend.real**2 + bend.imag**2) / (variance + 4 * noise[s.LAST_BIN] + noise[s.FIRST_BIN])
+        noise[s.SCALE] += _SCALE_MEMORY * (min(1.15 * misfit, _SCALE_OUTLIER * noise[s.SCALE]) - noise[s.SCALE])
+        noise[s.SCALE] = max(noise[s.SCALE], 0.1)
+    line[s.FIRST_SUM], line[s.LAST_SUM], line[s.SUM] = line[s.LAST_SUM], mean, 0j
+    noise[s.FIRST_BIN], noise[s.LAST_BIN], noise[s.BIN] = noise[s.LAST_BIN], variance, 0.0
+DECAY=0.15

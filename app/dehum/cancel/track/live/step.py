@@ -1,0 +1,163 @@
+"""The live tracker's inner loop: samples in, a frame every cycle, samples out."""
+
+import numpy as np
+
+from dehum.analysis.frames import FRAME_HOPS
+from dehum.cancel.track.live import jumps, model
+from dehum.cancel.track.live import state as s
+from dehum.cancel.track.live.noise import weigh_pending
+from dehum.cancel.track.live.state import Memory, Setup
+from dehum.cancel.track.splice import change_costs
+from dehum.jit import kernel
+from dehum.recording import Block, Floats
+
+_IDLE_FRAMES = 150
+"""With no hum in any lead for this long, the lock is given up."""
+
+_FLAT_HOPS = 1.5
+_RAIL_HOPS, _LEAST_RAIL_RUN = 0.2, 3
+"""One value repeated this long holds no hum; less will do at the furthest value yet seen."""
+
+
+@kernel
+def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
+    """Take in `block`. Row n of `cleaned` gets the sample `setup.delay` before row n of it."""
+    clock, samples, blank, hum, leads = memory.clock, memory.samples, memory.blank, memory.hum, memory.leads
+    ring, hop = samples.shape[1], setup.hop
+    rail_run = max(_LEAST_RAIL_RUN, _RAIL_HOPS * hop)
+    for row in range(len(block)):
+        count = clock[s.SAMPLES]
+        now, then = count % ring, (count - setup.delay) % ring
+        for lead in range(len(leads)):
+            x = samples[lead, now] = block[row, lead]
+            repeats = leads[lead, s.RUN] = leads[lead, s.RUN] + 1 if x == leads[lead, s.LAST] else 1.0
+            leads[lead, s.LAST] = x
+            if x <= leads[lead, s.LOW]:
+                leads[lead, s.LOW] = x
+                if repeats >= rail_run and x < leads[lead, s.HIGH]:
+                    leads[lead, s.LOW_RAIL] = x
+                elif x < leads[lead, s.LOW_RAIL]:
+                    leads[lead, s.LOW_RAIL] = np.nan
+            if x >= leads[lead, s.HIGH]:
+                leads[lead, s.HIGH] = x
+                if repeats >= rail_run and x > leads[lead, s.LOW]:
+                    leads[lead, s.HIGH_RAIL] = x
+                elif x > leads[lead, s.HIGH_RAIL]:
+                    leads[lead, s.HIGH_RAIL] = np.nan
+            railed = x == leads[lead, s.LOW_RAIL] or x == leads[lead, s.HIGH_RAIL]
+            blank[lead, now] = 0.0
+            if railed or repeats >= _FLAT_HOPS * hop or not np.isfinite(x):
+                for back in range(int(repeats) if repeats < _FLAT_HOPS * hop + 1 else 1):
+                    blank[lead, (now - back) % ring] = 1.0
+            cleaned[row, lead] = samples[lead, then] - (0.0 if blank[lead, then] else hum[lead, then])
+        clock[s.SAMPLES] = count + 1
+        if not (count + 1) % hop:
+            _take_frame(setup, memory)
+            forecast(setup, memory, hop)
+
+
+@kernel
+def _time_of(memory: Memory, hop: int, sample: int, seen_pending: bool) -> float:
+    """Count frames from the banks' last frame, which is the newest but one (or two), to `sample`."""
+    boundary = memory.clock[s.SAMPLES] // hop * hop
+    return float((sample + 0.5 - boundary) / hop + FRAME_HOPS / 2 + (1 if seen_pending else 2))
+
+
+@kernel
+def forecast(setup: Setup, memory: Memory, count: int) -> None:
+    """Put in the ring the hum of the next `count` samples to go out."""
+    first, ring = memory.clock[s.SAMPLES] - setup.delay, memory.hum.shape[1]
+    time, leads, out = _time_of(memory, setup.hop, first, True), memory.leads, memory.hum
+    waves, hum = np.empty((len(setup.orders), 2, count)), np.zeros(count)
+    model.draw_waves(setup, memory, time, waves)
+    for lead in range(len(leads)):
+        if memory.clock[s.LOCKED]:
+            model.draw_hum(memory.lines[lead], leads[lead], waves, setup.removed, time, setup.hop, hum)
+        for n in range(max(0, int(leads[lead, s.CUT]) - first), count):
+            out[lead, (first + n) % ring] = hum[n]
+
+
+@kernel
+def _take_frame(setup: Setup, memory: Memory) -> None:
+    """Measure the frame that has just ended, and correct the model by the one before it."""
+    hop, taps, clock, pilot = setup.hop, setup.taps, memory.clock, setup.pilot
+    size, count = FRAME_HOPS * hop, len(taps)
+    first = clock[s.SAMPLES] - size
+    time = _time_of(memory, hop, first, False)
+    waves, left, whole = np.empty((count, 2, size)), np.empty(size), np.ones(count)
+    carrier = np.empty(count, np.complex128)
+    model.draw_waves(setup, memory, time, waves)
+    model.point(setup.orders, model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0), carrier)
+    for lead in range(len(memory.leads)):
+        lines, noise, facts = memory.lines[lead], memory.noise[lead], memory.leads[lead]
+        model.draw_hum(lines, facts, waves, whole, time, hop, left)
+        usable = _leave(memory.samples[lead], memory.blank[lead], first, left)
+        gain = facts[s.GAIN] + 2 * facts[s.GAIN_SLOPE]
+        for k in range(count):
+            real = imag = 0.0
+            for n in range(size):
+                real += taps[k, 0, n] * left[n]
+                imag += taps[k, 1, n] * left[n]
+            miss = complex(real, imag) * carrier[k].conjugate()
+            lines[k, s.FIRST_MISS], lines[k, s.LAST_MISS], lines[k, s.MISS] = lines[k, s.LAST_MISS], lines[k, s.MISS], miss
+            shape = lines[k, s.SHAPE] + 2 * lines[k, s.SHAPE_SLOPE]
+            lines[k, s.PENDING], lines[k, s.NEWEST] = lines[k, s.NEWEST], (miss + gain * shape) * carrier[k]
+        facts[s.UNSEEN] = max(0.0, facts[s.UNSEEN] - 1) if usable else 3.0
+        weigh_pending(lines, noise, facts, 0.0 if facts[s.UNSEEN] else facts[s.USABLE])
+        facts[s.USABLE] = usable
+        if lines[pilot, s.SHAPE] or facts[s.FRAMES] > 8:
+            # A frame that may belong to a jump must not drag the model before that is settled.
+            surprise = jumps.surprise(lines[pilot], noise[pilot], facts, s.LAST_MISS)
+            for k in range(count):
+                noise[k, s.WEIGHT] /= max(1.0, surprise) ** 2
+        if usable and jumps.has_jumped(lines, noise, facts, pilot, left, waves):
+            _jump(setup, memory, lead)
+    held = model.correct(setup, memory, carrier)
+    clock[s.IDLE_FRAMES] = 0 if held else clock[s.IDLE_FRAMES] + 1
+    if clock[s.IDLE_FRAMES] > _IDLE_FRAMES:
+        clock[s.LOCKED] = 0
+
+
+@kernel
+def _leave(samples: Floats, blank: Floats, first: int, left: Floats) -> float:
+    """Turn `left` from hum into samples less hum, bridging blanks; return the frame's usability."""
+    at, known, blanks = first % len(samples), -1, 0
+    for n in range(len(left)):
+        if blank[at]:
+            blanks += 1
+            left[n] = left[known] if known >= 0 else 0.0
+        else:
+            left[n] = samples[at] - left[n]
+            for between in range(known + 1, n):
+                share = (n - between) / (n - known) if known >= 0 else 0.0
+                left[between] = left[n] + share * (left[max(known, 0)] - left[n])
+            known = n
+        at = at + 1 if at + 1 < len(samples) else 0
+    return max(0.0, 1 - 3 * blanks / len(left))
+
+
+@kernel
+def _jump(setup: Setup, memory: Memory, lead: int) -> None:
+    """Restart a lead's model, and keep the old hum for the samples before the change."""
+    hop, ring, locked = setup.hop, memory.hum.shape[1], memory.clock[s.LOCKED]
+    size = max(s.LOOK_BACK_HOPS * hop, setup.delay)
+    first = memory.clock[s.SAMPLES] - size
+    time = _time_of(memory, hop, first, False)
+    lines, facts = memory.lines[lead], memory.leads[lead]
+    waves, whole = np.empty((len(lines), 2, size)), np.ones(len(lines))
+    old, before, after = np.empty(size), np.empty(size), np.empty(size)
+    model.draw_waves(setup, memory, time, waves)
+    model.draw_hum(lines, facts, waves, setup.removed, time, hop, old)
+    model.draw_hum(lines, facts, waves, whole, time, hop, before)
+    jumps.take_jump(setup, memory.gains[lead], memory.shapes[lead], lines, memory.noise[lead], facts)
+    model.publish(memory.gains[lead], memory.shapes[lead], facts, lines)
+    model.draw_hum(lines, facts, waves, whole, time, hop, after)
+    _leave(memory.samples[lead], memory.blank[lead], first, before)
+    _leave(memory.samples[lead], memory.blank[lead], first, after)
+    costs, cut = change_costs(before, after, hop), 0
+    for n in range(size - 2 * hop):
+        cut = n if costs[n] < costs[cut] else cut
+    for n in range(max(0, int(facts[s.CUT]) - first), cut):
+        memory.hum[lead, (first + n) % ring] = old[n] * locked
+    facts[s.CUT] = max(facts[s.CUT], first + cut)
+    memory.clock[s.LOCKED] = 1

@@ -1,0 +1,139 @@
+"""The live canceller: finds the mains, keeps an eye on the lock, and saves its state."""
+
+import numpy as np
+
+from dehum.analysis.frames import Grid, carriers
+from dehum.analysis.mains import LEAST_FRAMES, sight_mains
+from dehum.cancel.base import Layout, Outcome, State
+from dehum.cancel.track.lines import Lines
+from dehum.cancel.track.live import bank, step
+from dehum.cancel.track.live import state as s
+from dehum.options import Harmonics
+from dehum.recording import Block
+
+_MOST_DELAY_S = 0.15
+"""A longer delay would gain nothing."""
+
+_CHECK_S = 0.2
+_EAGER_CHECKS = 6
+_SEARCH_CHECKS = 10
+_LOCKED_CHECKS = 3
+"""Until it locks, the tracker searches at each of its first checks, then at every tenth or when a
+glance shows hum. Once locked, it only glances, at every third."""
+
+_SEARCH_S, _LOCKED_S = 4.0, 0.8
+"""How much of the past is kept for a search, while there is no lock and while there is."""
+
+_GLANCE_FRAMES = 22
+_GLANCE_PURITY = 0.9
+_STRAY_HZ = 1.5
+"""Plain hum this far from the tracked frequency means that the lock is on the wrong line."""
+
+
+class LiveTracker:
+    """Follows the hum in a stream. Every decision falls at a fixed sample, whatever the chunks."""
+
+    def __init__(self, layout: Layout, near_hz: float | None, wanted: Harmonics, max_delay_s: float) -> None:
+        self._layout, self._near_hz, self._wanted = layout, near_hz, wanted
+        self.delay_samples = int(min(max_delay_s, _MOST_DELAY_S) * layout.fs + 1e-9)
+        self._check_rows = max(round(_CHECK_S * layout.fs), 16)
+        self._past: Block = np.empty((0, layout.width))
+        # Until hum is found the model stands by, so that hum that sets in is caught as a jump.
+        self._start(near_hz or 50.0, 1, 0)
+
+    def push(self, block: Block) -> Block:
+        block = np.require(block, np.float64, ["C", "W"])
+        cleaned, begun, done = np.empty(block.shape), self._samples, 0
+        while done < len(block):
+            rows = slice(done, done + self._check_rows - self._samples % self._check_rows)
+            step.run(self._setup, self._memory, block[rows], cleaned[rows])
+            self._past = np.concatenate([self._past, block[rows]])
+            done = rows.stop
+            if not self._samples % self._check_rows:
+                self._check(self._samples // self._check_rows)
+        return cleaned[max(0, self.delay_samples - begun) :]
+
+    def flush(self) -> Block:
+        memory = self._memory
+        step.forecast(self._setup, memory, self.delay_samples)
+        held = np.arange(max(0, self._samples - self.delay_samples), self._samples)
+        cleaned = memory.samples - np.where(memory.blank, 0.0, memory.hum)
+        return cleaned.take(held, axis=1, mode="wrap").T.copy()
+
+    def outcome(self) -> Outcome:
+        if not self._locked:
+            return Outcome()
+        sizes = np.abs(self._memory.lines[:, :, s.SHAPE].T * self._memory.leads[:, s.GAIN])
+        lines = zip(self._setup.orders.tolist(), sizes, self._setup.removed * sizes.any(axis=1), strict=True)
+        treated = {order: size for order, size, removed in lines if removed}
+        return Outcome(self._mains_hz, treated, self._lines.skipped(treated))
+
+    def save(self) -> State:
+        tuning = np.array([self._lines.grid.mains_hz, self._setup.orders[self._setup.pilot]])
+        memory = {name: array.copy() for name, array in self._memory._asdict().items()}
+        return {"tuning": tuning, "past": self._past.copy(), **memory}
+
+    def restore(self, state: State) -> None:
+        self._start(float(state["tuning"][0]), int(state["tuning"][1]), 0)
+        self._past = np.array(state["past"])
+        for name, array in self._memory._asdict().items():
+            array[...] = state[name]
+
+    @property
+    def _samples(self) -> int:
+        return int(self._memory.clock[s.SAMPLES])
+
+    @property
+    def _locked(self) -> bool:
+        return bool(self._memory.clock[s.LOCKED])
+
+    @property
+    def _mains_hz(self) -> float:
+        grid = self._lines.grid
+        return grid.mains_hz + float(self._memory.phase[bank.SLOPE]) * grid.frame_hz / (2 * np.pi)
+
+    def _start(self, mains_hz: float, pilot: int, samples: int) -> None:
+        self._lines = Lines(Grid(self._layout.fs, mains_hz), self._wanted)
+        self._setup = s.set_up(self._lines, pilot, self.delay_samples)
+        self._memory = s.fresh_memory(self._setup, self._layout, samples)
+
+    def _check(self, number: int) -> None:
+        fs = self._layout.fs
+        least = (LEAST_FRAMES + _GLANCE_FRAMES) * self._setup.hop
+        self._past = self._past[-max(least, round(fs * (_LOCKED_S if self._locked else _SEARCH_S))) :]
+        if self._locked:
+            seen_hz = None if number % _LOCKED_CHECKS else self._glance()
+            if seen_hz is not None and abs(seen_hz - self._mains_hz) > _STRAY_HZ:
+                self._search(self._past)
+        elif number <= _EAGER_CHECKS or not number % _SEARCH_CHECKS:
+            self._search(self._past)
+        elif self._glance() is not None:
+            self._search(self._past[-_GLANCE_FRAMES * self._setup.hop :])
+
+    def _glance(self) -> float | None:
+        """Return roughly the frequency of any hum that has ruled a lead's last few frames."""
+        grid = Grid(self._layout.fs, self._near_hz or 55.0)
+        folded = np.nan_to_num(grid.fold(self._past[-_GLANCE_FRAMES * grid.hop :]), copy=False)
+        frames = grid.analyse(folded, (1,), carriers(grid.steady_phase(folded.shape[2]), (1,)))[:, 0, 2:-3]
+        units = frames / (np.abs(frames) + 1e-300)
+        turns = (units[:, 1:] * units[:, :-1].conj()).sum(axis=1) / _GLANCE_FRAMES
+        ruled = np.abs(turns) > _GLANCE_PURITY * (_GLANCE_FRAMES - 4) / _GLANCE_FRAMES
+        if not ruled.any():
+            return None
+        lead = (np.abs(frames).min(axis=1) * ruled).argmax()
+        return grid.mains_hz + float(np.angle(turns[lead])) * grid.frame_hz / (2 * np.pi)
+
+    def _search(self, past: Block) -> None:
+        """Lock on any hum in `past`, by running a fresh model over it."""
+        sighting = sight_mains(np.where(np.isfinite(past), past, np.nan), self._layout.fs, self._near_hz)
+        if sighting is None or (self._locked and abs(sighting.mains_hz - self._mains_hz) < _STRAY_HZ / 2):
+            return
+        begun, scratch = self._samples - len(past), np.empty(past.shape)
+        self._start(sighting.mains_hz, sighting.order, begun)
+        step.run(self._setup, self._memory, past, scratch)
+        # The first run has learnt the noise, which the second needs from its first frame.
+        learnt, self._memory = self._memory, s.fresh_memory(self._setup, self._layout, begun)
+        self._memory.noise[:, :, s.LEVEL] = learnt.noise[:, :, s.LEVEL]
+        self._memory.leads[:, s.FRAMES] = learnt.leads[:, s.FRAMES]
+        self._memory.clock[s.LOCKED] = 1
+        step.run(self._setup, self._memory, past, scratch)
