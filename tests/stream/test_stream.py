@@ -70,6 +70,13 @@ def test_hum_that_comes_late_is_found():
     assert np.abs(result - heartbeat(16))[11 * FS :].max() < 0.03
 
 
+def test_a_fixed_method_follows_a_mains_that_has_moved():
+    samples = heartbeat(40) + np.vstack([hum(10, hz=50), hum(30, hz=60)])
+    result = cleaned(cut(samples, 333), method="biquad")
+    assert np.abs(result - heartbeat(40))[31 * FS :].max() < 0.03
+    assert_same(cleaned([samples], method="biquad"), result)
+
+
 def test_a_search_that_finds_nothing_changes_nothing():
     assert np.array_equal(cleaned(cut(heartbeat(8), 100), method="biquad"), heartbeat(8))
 

@@ -204,6 +204,9 @@ class Redis:
         self._process = subprocess.Popen(["redis-server", *settings], stdout=subprocess.DEVNULL)
         eventually(lambda: listens(self.port))
 
+    def signal(self, number):
+        self._process.send_signal(number)
+
     def stop(self):
         self._process.terminate()
         self._process.wait()

@@ -9,13 +9,16 @@ from dehum.analysis.mains import find_mains
 from dehum.cancel.base import Canceller, Layout, Method, Outcome, State
 from dehum.cancel.fixed import allowed_rows
 from dehum.errors import DehumError
+from dehum.pipeline.treatment import GRIDS_HZ
 from dehum.recording import Block
 from dehum.stream.state import nest, nested
 
 _WINDOW_S = 4
 """Enough signal to measure the mains to a small part of a narrow notch's width."""
 
-_GRIDS_HZ = (50.0, 60.0)
+_RECHECK_S = 30
+_MOVED_HZ = 0.1
+"""Further off than this, a notch of the usual width lets a tenth of the hum through."""
 
 
 class MainsSearch:
@@ -23,14 +26,16 @@ class MainsSearch:
 
     It looks after each whole second, and always holds back exactly `delay_samples`, so the size of
     the chunks changes nothing. Each finding starts the method afresh on the recent samples, which
-    lets it settle unseen. The frequency is final once hum has filled a whole window.
+    lets it settle unseen. Once hum has filled a whole window it looks only now and then, for a
+    mains that has moved.
     """
 
     def __init__(self, method: Method, layout: Layout, max_delay_s: float) -> None:
         self._method, self._layout, self._max_delay_s = method, layout, max_delay_s
         self.delay_samples = self._longest_delay()
         self._step = max(1, round(layout.fs))
-        self._window = max(_WINDOW_S * self._step, self.delay_samples)
+        self._window = self._step * max(_WINDOW_S, math.ceil(self.delay_samples / self._step))
+        self._period = max(_RECHECK_S * self._step, 2 * self._window)
         self._recent: Block = np.empty((0, layout.width))
         self._ready: Block = np.empty((0, layout.width))
         self._tuned: Canceller | None = None
@@ -40,11 +45,11 @@ class MainsSearch:
     def push(self, block: Block) -> Block:
         pieces = [block[:0]]
         while len(block):
-            room = self._step - self._taken % self._step if self._searching else len(block)
+            room = self._step - self._taken % self._step
             self._take(block[:room])
             block = block[room:]
             pieces.append(self._give(self._taken - self.delay_samples))
-            if self._searching and self._taken % self._step == 0:
+            if self._taken % (self._step if self._searching else self._period) == 0:
                 self._look()
         return np.concatenate(pieces)
 
@@ -93,7 +98,7 @@ class MainsSearch:
     def _longest_delay(self) -> int:
         """Try the method on both grids, so that one which can never work is refused at once."""
         delays, refusals = [], []
-        for mains_hz in _GRIDS_HZ:
+        for mains_hz in GRIDS_HZ:
             try:
                 delays.append(self._open(mains_hz).delay_samples)
             except DehumError as refusal:
@@ -107,25 +112,28 @@ class MainsSearch:
     def _take(self, block: Block) -> None:
         self._taken += len(block)
         self._queue(block if self._tuned is None else self._tuned.push(block))
-        if self._searching:
+        if self._searching or -self._taken % self._period < self._window:
             self._recent = np.concatenate([self._recent, block])[-self._window :]
 
     def _look(self) -> None:
         found_hz = find_mains(self._recent, self._layout.fs)
         if found_hz is None:
-            self._findings = 0
-            return
-        self._findings += 1
-        try:
-            self._tuned = self._open(found_hz)
-        except DehumError:
-            self._refused_hz = found_hz
-        else:
-            self._mains_hz, self._refused_hz = found_hz, math.nan
-            self._ready, self._made = self._ready[:0], self._taken - len(self._recent)
-            self._queue(self._tuned.push(self._recent))
+            self._findings = 0 if self._searching else self._findings
+        elif self._searching or not abs(found_hz - self._mains_hz) < _MOVED_HZ:
+            self._findings = self._findings + 1 if self._searching else 1
+            self._tune(found_hz)
         if not self._searching:
             self._recent = self._recent[:0].copy()
+
+    def _tune(self, mains_hz: float) -> None:
+        try:
+            self._tuned = self._open(mains_hz)
+        except DehumError:
+            self._refused_hz = mains_hz
+            return
+        self._mains_hz, self._refused_hz = mains_hz, math.nan
+        self._ready, self._made = self._ready[:0], self._taken - len(self._recent)
+        self._queue(self._tuned.push(self._recent))
 
     def _queue(self, rows: Block) -> None:
         """Line up the method's next rows, less any that were given out before it started."""

@@ -32,12 +32,16 @@ class ChannelStatus:
 
 @dataclass(frozen=True)
 class Status:
-    """`locked` means that hum is being removed, at `mains_hz`. `warnings` are in plain words."""
+    """`locked` means that hum is being removed, at `mains_hz`.
+
+    `warnings` tell of what is wrong now, and `cautions` of what the options cost, in plain words.
+    """
 
     locked: bool
     mains_hz: float | None
     channels: tuple[ChannelStatus, ...]
     warnings: tuple[str, ...]
+    cautions: tuple[str, ...]
 
 
 def status_of(request: StreamRequest, outcome: Outcome, meter: Meter) -> Status:
@@ -61,7 +65,8 @@ def status_of(request: StreamRequest, outcome: Outcome, meter: Meter) -> Status:
         locked=outcome.mains_hz is not None,
         mains_hz=None if outcome.mains_hz is None else round(float(outcome.mains_hz), 4),
         channels=tuple(map(ChannelStatus, names, hums, rising, signals)),
-        warnings=(*warnings, *outcome.warnings),
+        warnings=tuple(warnings),
+        cautions=outcome.warnings,
     )
 
 

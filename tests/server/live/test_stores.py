@@ -1,6 +1,8 @@
 """What both stores promise, and what only Redis must."""
 
+import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -119,6 +121,20 @@ def test_a_write_that_loses_a_race_becomes_a_repeat(redis):
         assert not new
         second = put(ours, 1, np.vstack(CHUNKS[1:]), "raced")
     assert_same(np.vstack([first.rows.samples, second.rows.samples]), cleaned(CHUNKS, **OPTIONS))
+
+
+def test_a_hung_redis_refuses_and_then_goes_on(redis, monkeypatch):
+    monkeypatch.setattr("dehum.server.live.redis_store._TIMEOUT_S", 0.5)
+    with closing(RedisStore(redis.url, StreamLimits(), lambda _: None)) as store:
+        add(store, "hung")
+        redis.signal(signal.SIGSTOP)
+        try:
+            with ThreadPoolExecutor(4) as senders:
+                tries = [senders.submit(put, store, 0, feed(2), "hung") for _ in range(40)]
+        finally:
+            redis.signal(signal.SIGCONT)
+        assert all(isinstance(one.exception(), BusyError) for one in tries)
+        assert_same(put(store, 0, feed(2), "hung").rows.samples, cleaned(CHUNKS, **OPTIONS))
 
 
 def test_version_1_records_still_open():

@@ -18,7 +18,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from dehum.errors import BusyError
+from dehum.errors import BusyError, DehumError
 from dehum.server.live import records
 from dehum.server.live.errors import CrowdedError, NoStreamError
 from dehum.server.live.session import Card, Entry, Position, Session, Step
@@ -89,6 +89,41 @@ class _Copy:
     used: float
 
 
+class _Line:
+    """Turns Redis's failures into 503s.
+
+    While Redis hangs, one request at a time waits for it and the rest are refused at once. Else
+    each would take its own timeout, and the queue behind them would grow by the minute.
+    """
+
+    def __init__(self) -> None:
+        self._hung = False
+        self._probe = threading.RLock()
+
+    @contextmanager
+    def use(self) -> Iterator[None]:
+        probing, hung = self._hung, False
+        if probing and not self._probe.acquire(blocking=False):
+            raise _away("TimeoutError")
+        try:
+            yield
+        except redis.RedisError as error:
+            hung = isinstance(error, redis.TimeoutError)
+            # The error's own text may quote the address or a command's arguments.
+            raise _away(type(error).__name__) from None
+        finally:
+            self._hung = hung
+            if probing:
+                self._probe.release()
+
+
+def _away(cause: str) -> BusyError:
+    return BusyError(
+        f"Redis, which holds the streams, did not take the request ({cause}). "
+        "Send the same request again shortly."
+    )
+
+
 class RedisStore:
     """Keeps streams in one Redis server. While it is away, every method raises `BusyError`."""
 
@@ -105,12 +140,13 @@ class RedisStore:
         scripts = (_ADD, _LOAD, _COMMIT, f"{_COUNT} return open")
         self._add, self._load, self._commit, self._count = map(self._redis.register_script, scripts)
         self._copies: dict[str, _Copy] = {}
+        self._line = _Line()
         self._closed = threading.Event()
         threading.Thread(target=self._listen, name="dehum-redis-changes", daemon=True).start()
 
     def add(self, session: Session) -> None:
         card, limit, revision = session.card, self._limits.max_streams, secrets.token_bytes(12)
-        with _reachable():
+        with self._line.use():
             head: list[Any] = [
                 card.id,
                 limit,
@@ -124,7 +160,7 @@ class RedisStore:
         self._remember(session, revision)
 
     def look(self, stream_id: str) -> tuple[Card, Position]:
-        with _reachable():
+        with self._line.use():
             card, position = self._redis.hmget(_keys(stream_id)[1], ["card", "position"])
         if card is None:
             raise NoStreamError
@@ -132,7 +168,7 @@ class RedisStore:
 
     def update(self, stream_id: str, step: Step) -> tuple[Entry, bool]:
         for _ in range(_ATTEMPTS):
-            with _reachable():
+            with self._line.use():
                 session, read = self._fetch(stream_id)
                 before = session.position
                 entry, new = step(session, partial(self._recall, stream_id))
@@ -147,7 +183,7 @@ class RedisStore:
 
     def entries(self, stream_id: str, seq: int, count: int) -> list[Entry]:
         _, stream_key, history_key = _keys(stream_id)
-        with _reachable(), self._redis.pipeline() as both:
+        with self._line.use(), self._redis.pipeline() as both:
             both.exists(stream_key).zrangebyscore(history_key, seq, "+inf", 0, count)
             exists, found = both.execute()
         if not exists:
@@ -156,7 +192,7 @@ class RedisStore:
 
     def delete(self, stream_id: str) -> None:
         self._copies.pop(stream_id, None)
-        with _reachable(), self._redis.pipeline() as together:
+        with self._line.use(), self._redis.pipeline() as together:
             together.delete(*_keys(stream_id)[1:]).zrem(_OPEN, stream_id)
             together.publish(_CHANGES, stream_id).execute()
 
@@ -165,7 +201,7 @@ class RedisStore:
         for stream_id, copy in list(self._copies.items()):
             if copy.used < stale:
                 self._copies.pop(stream_id, None)
-        with _reachable():
+        with self._line.use():
             return int(self._count([_OPEN]))
 
     def close(self) -> None:
@@ -182,9 +218,7 @@ class RedisStore:
         revision, card, position, state = found
         session = Session(records.decode_card(card), records.decode_position(position), None)
         if not session.position.closed:
-            session.stream = copy.stream if copy else Stream.load(state)
-            if copy and state:
-                copy.stream.restore(state)
+            session.stream = _revived(state, copy)
         return session, revision
 
     def _write(self, session: Session, read: bytes, revision: bytes, entry: Entry | None) -> bool:
@@ -217,21 +251,21 @@ class RedisStore:
                 self._closed.wait(_LISTEN_S)
 
 
+def _revived(state: bytes, copy: _Copy | None) -> Stream:
+    """`state` is empty if `copy` is up to date."""
+    try:
+        if copy is None:
+            return Stream.load(state)
+        if state:
+            copy.stream.restore(state)
+    except DehumError as error:  # no fault of the chunk's, and another replica may do better
+        raise BusyError(f"This replica cannot take the stream up. {error.detail}") from None
+    return copy.stream
+
+
 def _keys(stream_id: str) -> list[str]:
     return [_OPEN, f"dehum:stream:{stream_id}", f"dehum:history:{stream_id}"]
 
 
 def _changing(session: Session) -> list[bytes]:
     return [records.encode(session.position), session.stream.save() if session.stream else b""]
-
-
-@contextmanager
-def _reachable() -> Iterator[None]:
-    try:
-        yield
-    except redis.RedisError as error:
-        # The error's own text may quote the address or a command's arguments.
-        raise BusyError(
-            f"Redis, which holds the streams, did not take the request ({type(error).__name__}). "
-            "Send the same request again shortly."
-        ) from None

@@ -23,6 +23,7 @@ _STATUS = {
         {"name": "II", "hum": 0.08, "rising": False, "signal": "ok"},
     ],
     "warnings": [],
+    "cautions": [],
 }
 
 
