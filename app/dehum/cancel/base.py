@@ -94,6 +94,11 @@ class Method(Parameters):
         """Channels that the method listens to and passes through unchanged."""
         return ()
 
+    @property
+    def needs_mains(self) -> bool:
+        """False where the method does not use `mains`, so runs whether or not hum is found."""
+        return True
+
     def open(self, layout: Layout, max_delay_s: float) -> Canceller:
         """Start a canceller that holds samples back for no longer than `max_delay_s`."""
         raise OptionError(
