@@ -2,22 +2,25 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
+from scipy import signal
 
 from dehum.analysis.mains import find_mains
 from dehum.cancel import loops
 from dehum.cancel.base import Canceller, Layout, Method, Outcome, Stretch
 from dehum.cancel.fixed import allowed_rows
+from dehum.cancel.gaps import usable
 from dehum.cancel.priming import Primer
 from dehum.cancel.runner import Plan, Runner
 from dehum.cancel.sweep import filter_forward
 from dehum.designs.harmonics import Targets, choose_targets
 from dehum.designs.specification import DEFAULT_WIDTH_HZ
 from dehum.errors import OptionError
-from dehum.recording import BLOCK_VALUES
+from dehum.recording import BLOCK_VALUES, Block
 
 _HIGHEST_HARMONIC = 16
 """Where `all` and `odd` stop. Each harmonic adds its own noise, and RLS costs their square."""
@@ -30,6 +33,9 @@ _WIDEST_SHARE = 0.25
 """Notches wider than this share of the mains run together, and the loop nears instability."""
 
 _FIRST_LOOK_S = 5.0
+
+_PURE_RATIO = 300.0
+"""A reference's hum should top what lies below it by this, in power: it then leaks under 5%."""
 
 _WIDTH_HELP = "Width of the notch that it settles to, in Hz: wider learns faster, and rings more."
 Width = Annotated[float, Field(ge=0.01, le=1e5)]
@@ -100,7 +106,10 @@ class _Looping(Adaptive):
     def clean(self, stretch: Stretch) -> Outcome:
         plan = self._plan(stretch.layout)
         filter_forward(plan, stretch)
-        return plan.outcome
+        if plan.guide is None or plan.outcome.mains_hz is None:
+            return plan.outcome
+        doubt = partial(_doubt_reference, stretch, plan.guide, plan.outcome.mains_hz)
+        return replace(plan.outcome, warnings=plan.outcome.warnings + stretch.workspace.run(doubt))
 
     def _textbook_width(self, targets: Targets) -> tuple[str, float] | None:
         """Return the textbook parameter that was given, if any, and the width that it comes to."""
@@ -192,17 +201,35 @@ class Pll(_Looping):
 
     def clean(self, stretch: Stretch) -> Outcome:
         """Start the loop at the frequency that the first seconds show, so that it starts locked."""
-        fs, width = stretch.layout.fs, stretch.layout.width
+        fs = stretch.layout.fs
         targets = self.targets(fs)
-        rows = min(stretch.length, round(_FIRST_LOOK_S * fs), 4 * BLOCK_VALUES // width)
-        found = stretch.workspace.run(
-            lambda: find_mains(stretch.read(0, rows), fs, targets.mains_hz)
-        )
+        found = stretch.workspace.run(lambda: find_mains(_opening(stretch), fs, targets.mains_hz))
         near = found is not None and abs(found - targets.mains_hz) < loops.LOCK_RANGE_HZ
         fits = found is not None and found * targets.orders[0] < fs / 2 - 1
-        return _Looping.clean(
-            self.model_copy(update={"mains": found} if near and fits else {}), stretch
-        )
+        tuned = self.model_copy(update={"mains": found}) if near and fits else self
+        return _Looping.clean(tuned, stretch)
+
+
+def _opening(stretch: Stretch) -> Block:
+    rows = min(round(_FIRST_LOOK_S * stretch.layout.fs), 4 * BLOCK_VALUES // stretch.layout.width)
+    return stretch.read(0, min(stretch.length, rows))
+
+
+def _doubt_reference(stretch: Stretch, guide: int, mains_hz: float) -> tuple[str, ...]:
+    """Warn of a reference that is silent or holds a heartbeat, since it would spoil the leads."""
+    samples = _opening(stretch)[:, guide]
+    samples = samples[usable(samples)]
+    if len(samples) < stretch.layout.fs:
+        return ()
+    hz, power = signal.periodogram(samples, stretch.layout.fs, "hann")
+    shares = hz / mains_hz
+    line, below = power[abs(shares - 1) < 0.1], power[(shares > 0.1) & (shares < 0.8)]
+    if line.sum() > _PURE_RATIO * below.sum():
+        return ()
+    return (
+        "The reference does not hold hum alone, and whatever else it holds leaks into the other "
+        "channels. Choose another `reference`, or none.",
+    )
 
 
 def primer_for(fs: float, mains_hz: float, orders: tuple[int, ...]) -> Primer:

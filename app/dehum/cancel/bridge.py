@@ -4,6 +4,8 @@ A filter that skipped missing samples would lose the hum's phase, and ring. So i
 carried on, plus a straight line for the ECG. These stand-ins never reach the output.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dehum.cancel.gaps import NEVER, Indices, Recent
@@ -21,26 +23,27 @@ class Bridge:
     def __init__(self, primer: Primer, width: int, span_rows: int, reach_rows: int) -> None:
         self._primer, self.span_rows, self.reach_rows = primer, span_rows, reach_rows
         self.amplitudes: Complexes = np.zeros((len(primer.angles), width), np.complex128)
+        self.tuning: Floats = np.ones(width)
         self.anchors: Indices = np.zeros(width, np.int64)
 
     def refit(self, channels: Indices, window: Block, start: int) -> None:
         """Fit `window`, which begins at row `start`. If it is too short, a recent fit stands."""
-        fitted = self._primer.fit(window)
-        found = ~np.isnan(fitted).any(axis=0)
+        fitted, tuning = self._primer.fit(window)
+        found = ~np.isnan(tuning)
         stale = start - self.anchors[channels] > _STALE_WINDOWS * self._primer.window_rows
         self.amplitudes[:, channels[stale]] = 0
         self.amplitudes[:, channels[found]] = fitted[:, found]
-        self.anchors[channels[found]] = start
+        self.tuning[channels[found]], self.anchors[channels[found]] = tuning[found], start
 
     def past(self, channels: Indices, window: Block, start: int) -> Past:
         """Tell what came before `window`, which begins at row `start`."""
-        angles = self._primer.angles
-        turns = np.exp(1j * np.outer(angles, start - self.anchors[channels]))
-        amplitudes = self.amplitudes[:, channels] * turns
+        angles, tuning = self._primer.angles, self.tuning[channels]
+        turns = np.exp(1j * np.outer(angles, tuning * (start - self.anchors[channels])))
+        hum = Past(angles, tuning, self.amplitudes[:, channels] * turns, np.zeros(len(channels)))
         rows = window[: max(1, self._primer.baseline_rows)]
-        rest = rows - (np.exp(1j * np.outer(np.arange(len(rows)), angles)) @ amplitudes).real
+        rest = rows - hum.rows(0, len(rows))
         counts = np.maximum(1, (~np.isnan(rest)).sum(axis=0))
-        return Past(angles, amplitudes, np.nansum(rest, axis=0) / counts)
+        return replace(hum, level=np.nansum(rest, axis=0) / counts)
 
     def fill(self, recent: Recent, channel: int, column: Floats, start: int) -> None:
         """Put stand-ins into `column`, the rows of `channel` from `start`, wherever it is NaN."""
@@ -71,5 +74,6 @@ class Bridge:
         return np.asarray(recent.rows[rows - recent.first, channel] - self._hum(channel, rows))
 
     def _hum(self, channel: int, rows: Indices) -> Floats:
-        waves = np.exp(1j * np.outer(rows - self.anchors[channel], self._primer.angles))
+        angles = self._primer.angles * self.tuning[channel]
+        waves = np.exp(1j * np.outer(rows - self.anchors[channel], angles))
         return np.asarray((waves * self.amplitudes[:, channel]).real.sum(axis=1))

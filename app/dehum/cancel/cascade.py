@@ -4,8 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dehum.cancel.lanes import LANES, run_lanes
-from dehum.cancel.priming import Past
+from dehum.cancel.lanes import run_lanes
+from dehum.cancel.priming import Past, product
+from dehum.cancel.vectors import LANES
+from dehum.designs.transfer import Complexes
 from dehum.recording import Block, Floats
 
 FORGOTTEN = 1e-13
@@ -39,14 +41,12 @@ class Cascade:
     def rest(self, width: int) -> Floats:
         return np.zeros((2 * len(self._sos), width))
 
-    def settle(self, past: Past, previous: Floats) -> Floats:
-        delay = np.exp(-1j * np.append(past.angles, 0))
-        b0, b1, b2, _, a1, a2 = self._sos.T[:, :, None]
-        leaving = np.cumprod((b0 + (b1 + b2 * delay) * delay) / (1 + (a1 + a2 * delay) * delay), 0)
-        entering = np.vstack([np.ones_like(delay), leaving[:-1]])
-        states = np.stack([leaving - b0 * entering, (b2 * entering - a2 * leaving) * delay], axis=1)
-        amplitudes = np.vstack([past.amplitudes, past.level])
-        return np.ascontiguousarray((states.reshape(-1, len(delay)) @ amplitudes).real)
+    def settle(self, past: Past) -> Floats:
+        state, amplitudes = self.rest(len(past.level)), np.vstack([past.amplitudes, past.level])
+        for angles, channels in past.alike():
+            steady = self._steady(np.append(angles, 0))
+            state[:, channels] = product(steady, amplitudes[:, channels]).real
+        return state
 
     def run(self, block: Block, state: Floats, guide: Floats | None = None) -> Block:
         result = np.empty(block.shape)
@@ -80,6 +80,15 @@ class Cascade:
     def _groups(self) -> list["Cascade"]:
         starts = range(0, len(self._sos), _SECTIONS_AT_ONCE)
         return [Cascade(self._sos[start : start + _SECTIONS_AT_ONCE]) for start in starts]
+
+    def _steady(self, angles: Floats) -> Complexes:
+        """Return the state that exp(j angle n) has left by row 0, a column to an angle."""
+        delay = np.exp(-1j * angles)
+        b0, b1, b2, _, a1, a2 = self._sos.T[:, :, None]
+        leaving = np.cumprod((b0 + (b1 + b2 * delay) * delay) / (1 + (a1 + a2 * delay) * delay), 0)
+        entering = np.vstack([np.ones_like(delay), leaving[:-1]])
+        states = np.stack([leaving - b0 * entering, (b2 * entering - a2 * leaving) * delay], axis=1)
+        return states.reshape(-1, len(angles))
 
     def _run_in_pieces(self, block: Block, result: Block, state: Floats, pieces: int) -> None:
         length = len(block) // pieces

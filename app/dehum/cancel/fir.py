@@ -23,8 +23,8 @@ class Fir:
     def rest(self, width: int) -> Floats:
         return np.zeros((len(self._taps) - 1, width))
 
-    def settle(self, past: Past, previous: Floats) -> Floats:
-        return past.samples(len(self._taps) - 1)
+    def settle(self, past: Past) -> Floats:
+        return past.rows(1 - len(self._taps), 0)
 
     def run(self, block: Block, state: Floats, guide: Floats | None = None) -> Block:
         if not len(block):

@@ -94,10 +94,17 @@ def _kept_design(key: _Key, fs: float, max_filter_order: int) -> Design:
 
 def as_method(specification: type[Specification]) -> type[Method]:
     """Return the method that applies what `specification` designs."""
-    # Fields are listed from the last base to the first, so `phase` and `start` come last.
+    # Fields are listed from the last base to the first, so `phase` and `start` come last. What the
+    # specification overrides is named again, or the plain forms in `Method` would win.
     bases: Any = (Fixed, specification)
+    own = specification.model_fields
+    fields: Any = {name: (own[name].annotation, own[name]) for name in Method.model_fields}
     method = create_model(
-        specification.__name__, __base__=bases, __doc__=specification.__doc__, __module__=__name__
+        specification.__name__,
+        __base__=bases,
+        __doc__=specification.__doc__,
+        __module__=__name__,
+        **fields,
     )
     method.needs_mains = specification.needs_mains
     return cast(type[Method], method)

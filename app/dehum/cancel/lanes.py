@@ -5,17 +5,14 @@ from functools import cache
 from typing import Any, cast
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from dehum.cancel.vectors import LANES, copy_rows, prefetch, run_section
 from dehum.jit import kernel
 from dehum.recording import Block, Floats
 
-LANES = 16
-"""A biquad waits eight cycles for its own last output; sixteen series keep the multipliers busy."""
+_CACHE_LINE_BYTES = 64
 
 _TILE_ROWS = 64
 """A tile of 8 kB stays in the first-level cache while every section passes over it."""
@@ -25,53 +22,6 @@ _NEGLIGIBLE = 1e-150
 
 Unlike the processor's flush-to-zero flag, this is portable and leaks into no other code.
 """
-
-
-def _emit_section(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Write one transposed direct-form-II section as vector code.
-
-    Left to itself, the compiler keeps the state in memory and is no faster than scipy. LLVM splits
-    these vectors into whatever registers the processor has.
-    """
-    vector, index = ir.VectorType(ir.DoubleType(), LANES), arguments[3].type
-    coefficients, state, tile = (
-        context.make_array(kind)(context, builder, value).data
-        for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
-    )
-    state, tile = (builder.bitcast(data, vector.as_pointer()) for data in (state, tile))
-
-    def spread(column: int) -> Any:
-        value = builder.load(builder.gep(coefficients, [index(column)]))
-        first = builder.insert_element(vector(ir.Undefined), value, index(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    def times(left: Any, right: Any) -> Any:
-        return builder.fmul(left, right, flags=["contract"])
-
-    def plus(left: Any, right: Any) -> Any:
-        return builder.fadd(left, right, flags=["contract"])
-
-    b0, b1, b2 = spread(0), spread(1), spread(2)
-    minus_a1, minus_a2 = builder.fneg(spread(4)), builder.fneg(spread(5))
-    homes = [builder.gep(state, [index(row)]) for row in range(2)]
-    z0, z1 = (cgutils.alloca_once_value(builder, builder.load(home, align=8)) for home in homes)
-    with cgutils.for_range(builder, arguments[3]) as loop:
-        row = builder.gep(tile, [loop.index])
-        x = builder.load(row, align=8)
-        y = plus(times(b0, x), builder.load(z0))
-        builder.store(plus(times(minus_a1, y), plus(times(b1, x), builder.load(z1))), z0)
-        builder.store(plus(times(minus_a2, y), times(b2, x)), z1)
-        builder.store(y, row, align=8)
-    for home, held in zip(homes, (z0, z1), strict=True):
-        builder.store(builder.load(held), home, align=8)
-    return context.get_dummy_value()
-
-
-def _type_section(_: Any, coefficients: Any, state: Any, tile: Any, rows: Any) -> Any:
-    return types.void(coefficients, state, tile, types.intp), _emit_section
-
-
-_run_section = intrinsic(_type_section)
 
 
 @kernel
@@ -84,23 +34,38 @@ def _run_lanes(
     length: int,
     scratch: Floats,
 ) -> None:
-    # Unsigned indices spare numba its test for negative ones.
+    """`places` gives each series' first row and its column, unsigned to spare a test for sign."""
     held, tile = scratch[: len(state)], scratch[len(state) :]
+    abreast = len(places) == source.shape[1] and source.strides[1] == target.strides[1] == 8
     for group in range(0, len(places), LANES):
         count = min(LANES, len(places) - group)
+        scattered = 0 if abreast else count
         for row in range(len(scratch)):
             for lane in range(LANES):
                 known = row < len(state) and lane < count
                 scratch[row, lane] = state[row, group + lane] if known else 0.0
         for start in range(0, length, _TILE_ROWS):
             rows = min(_TILE_ROWS, length - start)
-            for lane in range(count):
+            top, left = places[group, 0] + np.uintp(start), places[group, 1]
+            if abreast:
+                copy_rows(source[top:, left:], tile, rows, count)
+            for lane in range(scattered):
                 first, column = places[group + lane, 0] + np.uintp(start), places[group + lane, 1]
                 for row in range(rows):
                     tile[row, lane] = source[first + np.uintp(row), column]
             for section in range(len(sos)):
-                _run_section(sos[section], held[2 * section :], tile, rows)
-            for lane in range(count if len(target) else 0):
+                run_section(sos[section], held[2 * section :], tile, rows)
+                # The processor cannot foresee so many streams, so ask for their next tiles, a
+                # few after each section: memory then works while the multipliers do.
+                for lane in range(section, scattered, len(sos)):
+                    ahead = np.intp(places[group + lane, 0]) + start + _TILE_ROWS
+                    size = 0 if places[group + lane, 1] else 8 * _TILE_ROWS * source.shape[1]
+                    for offset in range(0, size, _CACHE_LINE_BYTES):
+                        prefetch(np.intp(source.ctypes.data) + ahead * source.strides[0] + offset)
+                        prefetch(np.intp(target.ctypes.data) + ahead * target.strides[0] + offset)
+            if abreast and len(target):
+                copy_rows(tile, target[top:, left:], rows, count)
+            for lane in range(scattered if len(target) else 0):
                 first, column = places[group + lane, 0] + np.uintp(start), places[group + lane, 1]
                 for row in range(rows):
                     target[first + np.uintp(row), column] = tile[row, lane]
@@ -148,5 +113,5 @@ def run_lanes(
 def _aligned(rows: int) -> Floats:
     """Return rows of lanes that begin on a cache line, since a vector across two costs double."""
     spare = np.empty(rows * LANES + 8)
-    skip = -spare.ctypes.data % 64 // 8
+    skip = -spare.ctypes.data % _CACHE_LINE_BYTES // 8
     return spare[skip : skip + rows * LANES].reshape(rows, LANES)

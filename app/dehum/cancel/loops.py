@@ -29,17 +29,20 @@ LOCK_RANGE_HZ = 4.5
 """How far the phase-locked loop may stray from `mains`: 4 Hz, and room to overshoot."""
 
 _BASELINE_SHARE = 1 / 6
-"""The baseline's corner as a share of the mains: it turns the error's phase by under 10 degrees."""
+"""The baseline's corner, as a share of the mains: it turns the error by under 10 degrees."""
 
 _REFERENCE_SHARE = 1 / 4
 """The width of the band taken from a reference, as a share of the mains: it lags by a cycle."""
+
+_RAMP_SHARE = 0.04
+"""The most slip, as a share of the mains, that is read from the primer's ramp."""
 
 _QUICK_S, _SLOW_S, _BLOCKED_S = 0.008, 0.7, 0.06
 _QRS_RATIO = 2.5
 """The loop stops learning for a while once quick error power tops the slow by this."""
 
 _DOUBT = 4.0
-"""A weight no larger than this many times its own noise, in power, does little to steer the loop."""
+"""A weight within this many times its own noise, in power, does little to steer the loop."""
 
 _MOST_GAIN = 1e3
 """RLS stops forgetting past this trace, which a reference that has died would otherwise swell."""
@@ -77,35 +80,36 @@ class Loop:
         column[_COS] = 1
         return np.repeat(column[:, None], width, axis=1)
 
-    def settle(self, past: Past, previous: Floats) -> Floats:
-        width = previous.shape[1]
+    def settle(self, past: Past) -> Floats:
+        width, angle = len(past.level) - bool(self.resonators), self._angle
         steady, raised, lowered = np.split(past.amplitudes, 3)
         lines = dict(zip(self.primed, steady + raised + lowered, strict=False))
         nothing = np.zeros(len(past.level), np.complex128)
         weights = np.array([lines.get(order, nothing)[:width] for order in self.orders])
+        # A ramp that stands at right angles to the lowest line turns it: that is a slip too.
+        turning = (past.angles[len(steady)] - past.angles[0]) * (raised[0] - lowered[0])
+        line = lines[self.primed[0]]
+        slip = (turning * line.conj()).real / (np.abs(line) ** 2 + _TINY) / self.primed[0]
+        slip = angle * (past.tuning - 1 + np.clip(slip / angle, -_RAMP_SHARE, _RAMP_SHARE))
         state = self.rest(width)
         state[_BASELINE] = state[_LEAD_LEVEL] = past.level[:width]
         state[_LEAD_PEAK] = np.abs(weights).sum(axis=0)
         if self.resonators:
             bank = np.array([lines[order][-1:] for order in range(1, self.resonators + 1)])
+            bank[0] /= 1 + 2j * slip[-1] / (_REFERENCE_SHARE * angle)  # its lag when off tune
             state[_WEIGHTS + 2 * len(weights) :][: 2 * len(bank)] = _pairs(bank)
             state[_GUIDE_LEVEL], state[_GUIDE_POWER] = past.level[-1], abs(bank[0, 0]) ** 2
             turns = np.exp(-1j * np.angle(bank[0]) * np.array(self.orders))[:, None]
             weights = weights * turns / (abs(bank[0, 0]) or np.inf)
         elif self.kind == PLL:
-            ramp = (past.angles[len(steady)] - past.angles[0]) * (raised[0] - lowered[0])
-            line = lines[self.orders[0]]
-            slip = (ramp * line.conj()).real / (np.abs(line) ** 2 + _TINY) / self.orders[0]
-            # The primer sees slips of up to half a hertz; a greater one is kept from before a gap.
-            near = np.abs(previous[_SLIP]) < np.pi / self.fs
-            state[_SLIP] = np.where(near, np.clip(slip * self.fs, -4, 4) / self.fs, previous[_SLIP])
+            state[_SLIP] = slip
         state[_WEIGHTS:][: 2 * len(weights)] = _pairs(weights)
         return state
 
     def run(self, block: Block, state: Floats, guide: Floats | None = None) -> Block:
         series, columns = np.array(block.T, order="C"), np.array(state.T, order="C")
         reference = np.zeros(0) if guide is None else np.array(guide)
-        orders, angle = np.array(self.orders, np.int64), 2 * np.pi * self.mains_hz / self.fs
+        orders, angle = np.array(self.orders, np.int64), self._angle
         turns = _pairs(np.exp(1j * angle * np.arange(1, self.resonators + 1))[:, None])[:, 0]
         fs = float(self.fs)  # an integer would have the kernel compiled again
         _adapt(series, columns, reference, orders, turns, self.kind, fs, angle, self._step)
@@ -119,6 +123,10 @@ class Loop:
         """Return the frequency that the channel with the most hum is following."""
         plainest = np.hypot(state[_WEIGHTS], state[_WEIGHTS + 1]).argmax()
         return float(self.mains_hz + state[_SLIP, plainest] * self.fs / (2 * np.pi))
+
+    @property
+    def _angle(self) -> float:
+        return 2 * np.pi * self.mains_hz / self.fs
 
     @property
     def _step(self) -> float:

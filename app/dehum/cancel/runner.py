@@ -37,7 +37,7 @@ class Filter(Protocol):
 
     def rest(self, width: int) -> Floats: ...
 
-    def settle(self, past: Past, previous: Floats) -> Floats:
+    def settle(self, past: Past) -> Floats:
         """Return the state that `past` would have left. With a guide, `past` ends with its own."""
 
     def run(self, block: Block, state: Floats, guide: Floats | None = None) -> Block:
@@ -109,6 +109,7 @@ class Runner:
             "state": self.state.copy(),
             "marks": np.stack([self._began, self._due, self._expires, self._bridge.anchors]),
             "hum": np.stack([self._bridge.amplitudes.real, self._bridge.amplitudes.imag]),
+            "tuning": self._bridge.tuning.copy(),
             "owed": self._owed.copy(),
         }
 
@@ -119,6 +120,7 @@ class Runner:
         marks = state["marks"].astype(np.int64)
         self._began, self._due, self._expires, self._bridge.anchors = marks
         self._bridge.amplitudes = state["hum"][0] + 1j * state["hum"][1]
+        self._bridge.tuning = state["tuning"].astype(np.float64)
         self._owed = state["owed"].astype(np.float64).reshape(self._owed.shape)
 
     def _advance(self, block: Block, *, closing: bool) -> Block:
@@ -194,7 +196,7 @@ class Runner:
                 )
         self._bridge.refit(fitted, window, start)
         past = self._bridge.past(fitted, window, start)
-        state = self._filter.settle(past, self.state[:, channels])
+        state = self._filter.settle(past)
         self._filter.run(self._fed(channels, start, self._done), state, self._guide(start))
         self.state[:, channels] = state
         wanted = min(self._window, max(2 * (stop - start), self._primer.least_rows))

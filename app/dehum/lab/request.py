@@ -14,7 +14,7 @@ from dehum.designs import implied_method
 from dehum.errors import OptionError
 from dehum.formats import OUTPUT_FORMATS, ReadOptions
 from dehum.options import COMMAS, Options, Orders
-from dehum.pipeline.request import _known, _Request, _share, check_format
+from dehum.pipeline.request import Request, check_format, known_options, share_of
 
 MOST_METHODS = 32
 
@@ -126,7 +126,7 @@ class Entrant:
 
 
 @dataclass(frozen=True)
-class TrialRequest(_Request):
+class TrialRequest(Request):
     """Everything that a caller asks of one trial."""
 
     methods = METHODS
@@ -142,22 +142,22 @@ class TrialRequest(_Request):
     @classmethod
     def parse(cls, given: Mapping[str, object]) -> Self:
         """Check `given`, whose values may be text. A value of None counts as not given."""
-        given = _known(given, cls.fields())
+        given = known_options(given, cls.fields())
         general = {name for model in cls.models for name in model.model_fields}
         shared = {name: value for name, value in given.items() if name not in general}
-        run = RunOptions.parse(_share(given, RunOptions))
+        run = RunOptions.parse(share_of(given, RunOptions))
         return cls(
-            read=ReadOptions.parse(_share(given, ReadOptions)),
-            ecg=EcgOptions.parse(_share(given, EcgOptions)),
-            hum=HumOptions.parse(_share(given, HumOptions)),
+            read=ReadOptions.parse(share_of(given, ReadOptions)),
+            ecg=EcgOptions.parse(share_of(given, EcgOptions)),
+            hum=HumOptions.parse(share_of(given, HumOptions)),
             entrants=_entrants(cls._chosen(run, shared), shared),
             traces=run.traces,
-            format=check_format(FileOptions.parse(_share(given, FileOptions)).format),
+            format=check_format(FileOptions.parse(share_of(given, FileOptions)).format),
         )
 
     @classmethod
     def check_names(cls, given: Mapping[str, object]) -> None:
-        _known(given, cls.fields())
+        known_options(given, cls.fields())
 
     @classmethod
     def _chosen(cls, run: RunOptions, shared: Mapping[str, object]) -> list[dict[str, object]]:

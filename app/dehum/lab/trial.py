@@ -15,7 +15,8 @@ from dehum.lab.request import Entrant, TrialRequest
 from dehum.lab.specimen import Specimen, cut_from, make_hum, make_up
 from dehum.lab.traces import MOST_TRACE_ROWS, Tracer
 from dehum.pipeline.tables import MemoryTable
-from dehum.recording import Block, Floats, microvolts_per
+from dehum.pipeline.verdict import describe_size
+from dehum.recording import Block, Floats
 from dehum.report import Report
 from dehum.workspace import Workspace
 
@@ -166,11 +167,7 @@ def _write_up(
 def _summary(bench: _Bench, best: Result, count: int) -> str:
     check, unit = bench.specimen.check, bench.specimen.channel.unit
 
-    def size(value: float) -> str:
-        microvolts = microvolts_per(unit)
-        number = float(f"{value * (microvolts or 1):.3g}")
-        return f"{number:g} {'uV' if microvolts else unit}".strip()
-
+    size = partial(describe_size, unit=unit)
     found = "The ECG holds no hum"
     if check.hum_found:
         found = f"The ECG holds {size(check.amplitude or 0)} of hum at {check.mains_hz:.2f} Hz"
