@@ -27,8 +27,19 @@ VERSION_1 = Path(__file__).parent / "samples" / "design_v1.json"
         ",".join(f"{value:.17e}".replace("+", " ") for value in [*ROW, *ROW]),
         [(3 * ROW).tolist(), (-ROW).tolist()],
         np.array2string(np.array([ROW, ROW]), precision=17, max_line_width=200),
+        "B0;B1;B2;A0;A1;A2\r\n" + 2 * (";".join(map(str, ROW)).replace(".", ",") + "\r\n"),
     ],
-    ids=["array", "rows", "flat", "json", "matlab", "plus lost in a query", "a0 not 1", "numpy"],
+    ids=[
+        "array",
+        "rows",
+        "flat",
+        "json",
+        "matlab",
+        "plus lost in a query",
+        "a0 not 1",
+        "numpy",
+        "spreadsheet",
+    ],
 )
 def test_sections_are_taken_in_any_usual_form(sos):
     design = build(None, 500, sos=sos)
@@ -98,6 +109,8 @@ def test_a_pole_on_or_outside_the_circle_is_unstable(feedback):
         ({"taps": "[" * 100000}, "at least 1"),
         ({"taps": "0,25;0,5;0,25"}, "one row or one column"),
         ({"taps": "0,25 0,5 0,25"}, "decimal points"),
+        ({"taps": "tap\n1\n\n1"}, "empty line"),
+        ({"taps": "tap\n\n1\n1"}, "empty line"),
         ({"taps": "1,,1"}, "only numbers"),
         ({"sos": "0,9;-1,5;0,9;1,0;-1,5;0,8"}, "six numbers"),
         ({"design": '{"fs": 500, "taps": [1], "parameters": {"a": [[NaN]]}}'}, "`parameters`"),

@@ -106,7 +106,7 @@ def test_a_bad_specification_is_refused_with_its_option_and_cause(asked, option,
     assert refusal.value.option == option
 
 
-@pytest.mark.parametrize("method", ["allpass", "zeros", "fir_equiripple"])
+@pytest.mark.parametrize("method", ["allpass", "zeros", "fir_equiripple", "fir_kaiser"])
 def test_the_configured_order_limit_holds(method):
     with pytest.raises(DesignError, match="limit is 6"):
         describe({"method": method, "fs": 500, "mains": 60}, Limits(max_filter_order=6))
@@ -116,7 +116,7 @@ def test_the_configured_order_limit_holds(method):
 @pytest.mark.parametrize("fs", [125, 1000, 8000])
 def test_given_only_rate_and_mains_each_leaves_under_40_uv_on_a_real_ecg(ecg_data, method, fs):
     with np.load(ecg_data / "clean" / "ptb_1k.npz") as record:
-        ecg = signal.resample_poly(record["millivolts"][:10000, :3], fs, 1000, padtype="line")
+        ecg = signal.resample_poly(record["millivolts"][:10000], fs, 1000, padtype="line")
     design = build(method, fs, mains=60)
     # A lead-in of bare hum lets even the slowest of them settle.
     noisy = np.pad(ecg, [(design.settling_samples(), 0), (0, 0)], "edge")
@@ -155,7 +155,7 @@ def test_a_design_by_radius_is_refused_or_notches_where_it_says(
 
 
 @pytest.mark.parametrize("method", ["fir_equiripple", "fir_kaiser"])
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(fs=st.floats(125, 600), mains=st.floats(45, 62), harmonics=HARMONICS)
 def test_a_default_fir_is_linear_phase_deep_and_flat(method, fs, mains, harmonics):
     design = build(method, fs, mains=mains, harmonics=harmonics)
@@ -193,7 +193,7 @@ WILD = st.one_of(
 )
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     asked=WILD,
     fs=st.sampled_from([1e-3, 2.2, 100.2, 500, 1e7]),

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from pydantic import Field
-from scipy import signal
 
 from dehum.designs.design import Design
 from dehum.designs.sections import notch_widths
@@ -81,7 +81,7 @@ class Stage:
             b, a = numerator @ powers, denominator @ powers
         else:
             hold: Literal["foh", "zoh"] = "foh" if discretization == "foh" else "zoh"
-            b, a, _ = signal.cont2discrete((numerator, denominator), 1.0, hold)
+            b, a, _ = scipy.signal.cont2discrete((numerator, denominator), 1.0, hold)
         return np.asarray(np.concatenate([np.ravel(b), a]) / a[0])
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import signal
 
 from dehum.designs.bands import Bands
 from dehum.designs.design import Design
@@ -70,9 +70,9 @@ class Butterworth(Specification):
 
     def _band_stop(self, low: float, high: float, fs: float) -> Floats:
         if high < fs / 2:
-            return signal.butter(self.order, [low, high], "bandstop", fs=fs, output="sos")
+            return scipy.signal.butter(self.order, [low, high], "bandstop", fs=fs, output="sos")
         # What is left of a band that runs past Nyquist is a low-pass.
-        return signal.butter(2 * self.order, low, "lowpass", fs=fs, output="sos")
+        return scipy.signal.butter(2 * self.order, low, "lowpass", fs=fs, output="sos")
 
 
 def _offsets_for_exact_nulls(targets: Targets) -> Floats:

@@ -23,11 +23,21 @@ def _numbers(value: Any) -> Any:
     text = value.removeprefix("\ufeff").strip()
     with suppress(ValueError, RecursionError):
         return json.loads(text)
-    text = text.replace('"', "").removeprefix(SOS_HEADER).removeprefix(TAPS_HEADER)
+    text = _without_header("\n".join(text.replace('"', "").splitlines()))
     # A query string turns the plus in 1e+05 into a space.
     text = re.sub(r"(?<=\d)([eE]) (?=\d)", r"\1+", text)
-    rows = (_row(line) for line in re.split(r"[;\r\n\]]", text))
-    return [row for row in rows if row]
+    rows = [row for line in re.split(r"[;\n\]]", text) if (row := _row(line))]
+    if "\n\n" in f"\n{text}" and rows and all(len(row) == 1 for row in rows):
+        raise ValueError("the column has an empty line, where a number may be missing")
+    return rows
+
+
+def _without_header(text: str) -> str:
+    """Drop the CSV export's first line, in whatever form a spreadsheet has saved it again."""
+    first, _, rest = text.partition("\n")
+    if ",".join(re.findall(r"\w+", first.lower())) not in (SOS_HEADER, TAPS_HEADER):
+        return text
+    return rest.replace(",", ".").replace(";", ",") if ";" in first else rest
 
 
 def _row(line: str) -> list[float]:

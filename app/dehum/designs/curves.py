@@ -1,7 +1,7 @@
 """A design's responses in frequency and in time, sampled for drawing."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from dehum.designs import transfer
 from dehum.designs.design import Design
@@ -82,7 +82,9 @@ def _impulse(design: Design) -> Floats:
         return np.pad(design.taps, (0, max(0, _LEAST_SAMPLES - len(design.taps))))
     length = design.settling_samples() if design.stable else _TRACE_POINTS
     length = min(max(length, _LEAST_SAMPLES), _SIMULATED_STEPS // max(16, len(design.sections)))
-    impulse = np.asarray(signal.sosfilt(design.sections, signal.unit_impulse(length)), np.float64)
+    impulse = np.asarray(
+        scipy.signal.sosfilt(design.sections, scipy.signal.unit_impulse(length)), np.float64
+    )
     tame = np.logical_and.accumulate(np.abs(impulse) < _RUNAWAY)
     return np.nan_to_num(impulse[: max(1, tame.sum())])
 

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+import scipy
 from pydantic import Field
-from scipy import signal
 
 from dehum.designs.bands import Bands
 from dehum.designs.design import Design
@@ -63,11 +63,10 @@ class FirKaiser(Specification):
             narrowest = float(min(high - low for low, high in bands.edges_hz))
             order = self._order(lobe_hz, narrowest, limits)
         cutoffs = bands.edges_hz[bands.edges_hz < fs / 2]
-        taps = signal.firwin(order + 1, cutoffs, window=("kaiser", self.beta), fs=fs)
+        taps = scipy.signal.firwin(order + 1, cutoffs, window=("kaiser", self.beta), fs=fs)
         return replace(bands.outline, taps=taps)
 
     def _order(self, lobe_hz: float, slope_hz: float, limits: Limits) -> int:
-        if self.order is None:
-            return 2 * max(1, min(math.ceil(lobe_hz / slope_hz / 2), limits.max_filter_order // 2))
-        afford_order(self.order, limits, "Give a lower `order`.")
-        return self.order
+        order = self.order or 2 * math.ceil(lobe_hz / slope_hz / 2)
+        afford_order(order, limits, "Give a lower `order`, which makes the slopes gentler.")
+        return order

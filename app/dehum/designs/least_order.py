@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from dehum.designs.remez import Mask, minimax
 from dehum.errors import DesignError
@@ -59,7 +59,7 @@ def equiripple(mask: Mask, order: int | None, divisor: int) -> Floats:
         slow_order = max(2, (order - len(smoother) + 1) // (2 * divisor) * 2)
     # What the filter takes away is narrow, so it can be interpolated; what it passes is not.
     taps = _complement(
-        signal.upfirdn(smoother, _complement(minimax(slow, slow_order).taps), divisor)
+        scipy.signal.upfirdn(smoother, _complement(minimax(slow, slow_order).taps), divisor)
     )
     return np.pad(taps, max(0, (order or 0) + 1 - len(taps)) // 2)
 
@@ -84,12 +84,12 @@ def _search(mask: Mask, enough: float, divisor: int) -> int:
 
 def _interpolator(mask: Mask, divisor: int) -> Floats:
     attenuation_db = -20 * math.log10(_INTERPOLATION_ERROR * mask.tolerances.min())
-    length, beta = signal.kaiserord(attenuation_db, 2 * (1 - _USABLE_SHARE) / divisor)
-    return np.asarray(signal.firwin(length | 1, 1 / divisor, window=("kaiser", beta)))
+    length, beta = scipy.signal.kaiserord(attenuation_db, 2 * (1 - _USABLE_SHARE) / divisor)
+    return np.asarray(scipy.signal.firwin(length | 1, 1 / divisor, window=("kaiser", beta)))
 
 
 def _complement(taps: Floats) -> Floats:
-    return np.asarray(signal.unit_impulse(len(taps), "mid") - taps)
+    return np.asarray(scipy.signal.unit_impulse(len(taps), "mid") - taps)
 
 
 def _too_long(order: int, divisor: int) -> DesignError:

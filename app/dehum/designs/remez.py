@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 from dehum.designs import transfer
 from dehum.recording import Floats
@@ -82,8 +82,8 @@ class _Grid:
         terms = self._order // 2 + 1
         weights = weights / self.tolerances**2
         moments = self._moments(weights)
-        gram = linalg.toeplitz(moments[:terms])
-        gram += linalg.hankel(moments[:terms], moments[terms - 1 :])
+        gram = scipy.linalg.toeplitz(moments[:terms])
+        gram += scipy.linalg.hankel(moments[:terms], moments[terms - 1 :])
         gram[np.diag_indices(terms)] += _RIDGE * moments[0]
         return np.asarray(np.linalg.solve(gram, 2 * self._moments(weights * self.gains)[:terms]))
 

@@ -82,7 +82,7 @@ def open_saved(value: Any) -> SavedDesign:
             raise ValueError("it should be the JSON text of a saved design") from None
     if not isinstance(value, dict):
         raise ValueError("it should be a JSON object with `fs`, and `sos` or `taps`")
-    if value.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+    if isinstance(value.get("version"), int) and value["version"] > FORMAT_VERSION:
         raise ValueError(
             f"its version is {value['version']!r:.20}, and this dehum reads version "
             f"{FORMAT_VERSION}. Upgrade dehum, or export the design again"
