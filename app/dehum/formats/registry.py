@@ -36,7 +36,7 @@ from dehum.formats import (
     wfdb,
     xlsx,
 )
-from dehum.formats.base import Format, Output, Part, ReadOptions
+from dehum.formats.base import HEAD_BYTES, Format, Output, Part, ReadOptions
 from dehum.formats.checks import check_channel_count, damaged
 from dehum.formats.text.source import plain_head
 from dehum.recording import Recording
@@ -98,6 +98,7 @@ _STRANGERS = {
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
     """Read the recording in `parts`, whatever its format, and check it through to its end."""
     files = archives.unpack(parts, lambda head: _recognise(head) is not None, workspace)
+    sent = len(files)
     form, files, options = _choose(files, options)
     with _naming_faults(form):
         if form.read is not text.FORMAT.read:  # only text is parsed while it arrives
@@ -107,6 +108,9 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
     check_channel_count(len(recording.channels), form.title, workspace.limits)
     if not any(channel.length for channel in recording.channels):
         raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+    if sent > len(files):
+        aside = f"Only {files[0].name!r:.80} was read, of the {sent} files sent."
+        recording = replace(recording, warnings=(*recording.warnings, aside))
     return _with_unit(recording, options.unit)
 
 
@@ -146,7 +150,7 @@ def _choose(files: list[Part], options: ReadOptions) -> tuple[Format, list[Part]
     )
     for file in files:
         head = file.head()
-        if not (head if headerless else plain_head(head).strip()):
+        if len(head) < HEAD_BYTES and not (head if headerless else plain_head(head).strip()):
             continue
         form = raw.FORMAT if headerless else _recognise(head)
         if form is wfdb.FORMAT:

@@ -31,6 +31,7 @@ CLOCKS = {
         np.repeat(t[::50], 50) + np.arange(len(t)) % 50 * 1e-5
     ),
     "whole seconds": lambda t, _: np.floor(t + 0.4),
+    "five digits": lambda t, _: np.array([float(f"{time:.5g}") for time in t.tolist()]),
     "over midnight": lambda t, _: np.round(t + 86390, 4) % 86400,
 }
 

@@ -140,6 +140,24 @@ FORMS = {
         "t\tI\tII\tnote\n" + lines("{t}\t{0}\t{1}\tbed 12 at 37 degrees", TWO)
     ),
     "dashes for units": Form(PLAIN.replace("II\n", "II\n,-,-\n")),
+    "a title over a lead named V": Form("Bed 3\n" + PLAIN.replace(",I,II", ",II,V"), names="II V"),
+    "time in a signal's name": Form(
+        PLAIN.replace(",I,", ",real-time ECG,"), names="real-time_ECG II"
+    ),
+    "a rate for each column": Form("Sample rate,500,500\nI,II\n" + lines("{0},{1}", TWO)),
+    "a rate for each sensor": Form(
+        "# Accel sample rate: 25 Hz\n# ECG sample rate: 500 Hz\n# FS: 2.4 V\nI,II\n"
+        + lines("{0},{1}", TWO)
+    ),
+    "watch, rate and unit alone": Form(
+        "Messrate,500 Hertz\nEinheit,µV\n\n" + lines("{0}", ONE).replace(".", ","), ONE, "ch0", "uV"
+    ),
+    "markup for a name": Form("<b>\n" + lines("{0}", ONE), ONE, "<b>", options=GIVEN),
+    "serial log with a banner": Form(
+        b"\xf8\0\xfe\r\nBaud 115200\r\n" + lines("{0}\r", ONE).encode(), ONE, "ch0", options=GIVEN
+    ),
+    "serial log from mid-line": Form("12\n" + lines("{ms},{0}", ONE), ONE, "ch0"),
+    "a heading for absent remarks": Form("a\nX_Value,I,II,Comment\n" + lines("{t},{0},{1}", TWO)),
     "polar": Form(
         "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n"
         + stamped("@;5996366{us:08}000;{ms:.6f};{0:.0f}", COUNTS, "%Y-%m-%dT%H:%M:%S.%f", 130),

@@ -53,6 +53,19 @@ def test_a_log_may_begin_with_the_leads_off(workspace):
     np.testing.assert_array_equal(values, np.append(np.full(30, np.nan), ONE))
 
 
+def test_gaps_at_both_ends_of_a_table_without_times(workspace):
+    text = "I,II\n" + ",\n" * 4 + lines("{0},{1}", TWO) + ",\n" * 4
+    expected = np.pad(TWO, [(4, 4), (0, 0)], constant_values=np.nan)
+    np.testing.assert_array_equal(signals(read(text, workspace, fs=500))[1], expected)
+
+
+def test_a_slow_signal_is_not_taken_for_time(workspace):
+    rising = np.sin(np.arange(40)[:, None] / 90 + [0, 0.3])
+    np.testing.assert_array_equal(
+        signals(read(lines("{0},{1}", rising), workspace, fs=500))[1], rising
+    )
+
+
 def test_a_lone_blank_line_is_spacing_and_is_mentioned(workspace):
     recording = read(lines("{0}", ONE).replace("\n", "\n\n", 1), workspace, fs=500)
     assert recording.channels[0].length == 300
@@ -170,6 +183,7 @@ def test_too_many_channels():
 
 def test_a_formula_in_a_heading_stays_text(workspace):
     own = written(read("t,=cmd(),-aVR\n" + lines("{t},{0},{1}", TWO), workspace), workspace)
+    assert read(own, workspace).channels[0].name == "=cmd()"
     assert own.startswith(b"t,'=cmd(),-aVR\n")
     names = ("=cmd()", '<b>,"x"')
     made = written(recording_of(TWO, names=names), workspace, "csv")

@@ -49,6 +49,13 @@ class Clock:
                 return rate
         return None
 
+    def guessed_unit(self, rate_hz: float) -> str | None:
+        """Return the unit behind `rate_hz`, if nothing but the size of the steps suggested it."""
+        for unit in () if self.unit else _UNITS[1:]:
+            if self.timeline.rate_hz(SECONDS_PER[unit]) == rate_hz:
+                return None if self._counts_from_1970(unit) else unit
+        return None
+
     def _counts_from_1970(self, unit: str) -> bool:
         return _EPOCH_SECONDS[0] < self.first * SECONDS_PER[unit] < _EPOCH_SECONDS[1]
 
@@ -82,6 +89,11 @@ def choose_timing(clocks: Sequence[Clock], stated_hz: float | None, options: Rea
     if expected_hz is None:
         _check_rivals(rated)
     rate, warnings = _against_header(clock, rate, stated_hz)
+    if expected_hz is None and (guess := clock.guessed_unit(rate)):
+        warnings += (
+            f"The times in {clock.name!r} have no unit and were taken as {guess}, which gives "
+            f"{rate:.6g} Hz. If that is wrong, give `fs` or `time_unit`.",
+        )
     if clock.timeline.bunched and not stated_hz and not options.fs:
         warnings += (
             f"The times in {clock.name!r} are uneven, so their average, {rate:.6g} Hz, was used. "

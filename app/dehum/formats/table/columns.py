@@ -147,19 +147,19 @@ def _find_clocks(
                     option="time_column",
                 )
         return clocks
-    clocks = {index: clock_of(index) for index in named}
+    clocks = {
+        index: clock
+        for index in named
+        if (clock := clock_of(index)) or table.length == 1 or table.columns[index].kind == "stamp"
+    }
     if not any(clocks.values()) and len(table.columns) > 1:
         expected_hz = table.stated_hz or options.fs
         for index in _unnamed_times(table, glance, options):
             clock = clock_of(index)
             rate = clock and clock.rate_hz(expected_hz)
-            if clock and (expected_hz is None or (rate and (clock.unit or index == 0))):
+            if clock and (expected_hz is None or clock.unit or agree(rate or 0, expected_hz)):
                 return {**clocks, index: clock}
-    return {
-        index: clock
-        for index, clock in clocks.items()
-        if clock or table.length == 1 or table.columns[index].name.lower() not in ("t", "ts")
-    }
+    return clocks
 
 
 def _unnamed_times(table: Table, glance: Block, options: ReadOptions) -> Iterator[int]:

@@ -32,7 +32,7 @@ _OTHER_UNIT = re.compile(
     r"adc|adu|a\.?u\.?|lsb|raw|counts?|ticks|bits?|mmhg|cmh2o|k?pa|bpm|%|m?g|k?hz|k?ohms?|°c"
     r"|deg(rees?)?( ?c)?|\w{1,3}/\(?\w{1,3}(\^?2)?\)?|[hmsdy/:. -]*(mm:ss|yyyy)[hmsdyf/:. -]*"
 )
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((?:in )?([^()]*)\))")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((?:in )?([^()]+)\))")
 _SUFFIXED = re.compile(r".*[_/ ,.-]([^\W\d_]+)")
 _TIME_WORD = re.compile(
     "times?|timestamps?(ync)?|datetime|elapsed|clock|epoch|zeit(stempel)?|temps|ti?empo|tij?d|czas"
@@ -80,7 +80,9 @@ def split_heading(heading: str) -> tuple[str, str]:
             return match[1] or heading, unit
     word = fold(match[1] if (match := _SUFFIXED.fullmatch(_spaced(heading))) else heading)
     unit = _VOLTAGES.get(word) or _TIMES.get(word) or ""
-    return heading, "" if unit == "h" or (len(word) == 1 and not match) else unit
+    # One letter is a unit only in the likes of `ecg_V`: `ECG V` and `lead_V` name a lead.
+    doubtful = len(word) == 1 and not re.search(r"(?i)(?<!lead)[_/]\w$|(?<=time)\W\w$", heading)
+    return heading, "" if unit == "h" or doubtful else unit
 
 
 def join_heading(name: str, unit: str) -> str:

@@ -161,7 +161,11 @@ def _quantum(sizes: Floats) -> float:
 def _find_jumps(steps: _Steps, habit: _Habit) -> NDArray[np.bool_]:
     """Mark the long or backward steps after which the clock stays shifted."""
     excess = steps.excess(habit.period)
-    jumped = (excess > habit.tolerance) | (steps.sizes < -habit.tolerance)
+    # Times written to so many digits grow coarse later on, and are then rounded by a whole step.
+    rounding = np.append(0.9 * steps.sizes[1:] * (steps.counts[1:] > 1), 0)[: len(excess)]
+    quantum = _quantum(steps.sizes[::-1]) if len(excess) else 0.0
+    tolerance = np.maximum(max(habit.tolerance, 1.1 * quantum), rounding)
+    jumped: NDArray[np.bool_] = (excess > tolerance) | (steps.sizes < -habit.tolerance)
     suspects = np.flatnonzero(jumped)
     if not 0 < len(suspects) <= 8 * _most_jumps(len(excess)):
         return jumped

@@ -25,11 +25,13 @@ from dehum.formats.text.source import is_text, plain_head
 from dehum.recording import Recording
 from dehum.workspace import Workspace
 
-_MARKUP = re.compile(rb"\s*(?:<[?!A-Za-z][^\r\n,;\t]*[ >]\s*(?:<|$|\w+=)|%PDF-)", re.MULTILINE)
+_DOCUMENT = re.compile(rb"\s*(?:<[?!]|<[^>]*xmlns|%PDF-)")
 
 
 def recognises(head: bytes) -> bool:
-    return is_text(head) and not _MARKUP.match(plain_head(head)[:1024])
+    start = plain_head(head)[:1024]
+    markup = start.lstrip().startswith(b"<") and not is_mostly_numbers(head)
+    return is_text(head) and not markup and not _DOCUMENT.match(start)
 
 
 def is_mostly_numbers(head: bytes) -> bool:

@@ -23,6 +23,7 @@ _HINT = re.compile(rb'\s*"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _ROW_LIKE = re.compile(rb"[0-9]|^(?:[\s,;|\"!-]|nan?|null)*$|\xd9[\xa0-\xa9]", re.IGNORECASE)
 _AFFIXED = re.compile(r"(>?[^\W\d][\w .-]{0,30}[:=] ?)?([^:=]*?\d)( ?[^\W\d_]{1,10})?")
 _PAIR = re.compile(rb"(?<![\d.:,])(-?\d+),(\d+)(?![\d.:,])")
+_USUAL_NUMBER = re.compile(r"-?\d{1,30}(?:[.,]\d{1,30})?")
 _SPACED_NUMBER = re.compile(rb"(?<!\S)-?\d[\d.]*(?!\S)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _LEAST_NUMERIC_SHARE = 0.2
@@ -53,8 +54,15 @@ def split(line: bytes, separator: bytes, decode: Decode) -> list[str]:
     return [decode(line[a:b]).replace('""', '"').strip() for a, b in cell_spans(line, separator)]
 
 
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    if _USUAL_NUMBER.fullmatch(cell):
+        return True
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
 def classify(cell: str) -> Kind:
-    if parse_number(cell, ".") is not None or parse_number(cell, ",") is not None:
+    if is_number(cell):
         return "number"
     if is_missing(cell):
         return "empty"
@@ -147,14 +155,17 @@ def _commas_are_decimal(
         if re.search(rb"[A-Za-z\x80-\xff]{2}|[A-Za-z]\s*$", line) and not COMMENT.match(line)
     ]
     heading = split(above[-1], b",", decode) if above else []
-    if len(above) > 2 and _is_unit_line(heading):
+    if len(above) > 1 and _is_unit_line(heading):
         return True
-    if len(heading) == 2 and classify(heading[1]) == "text" and not heading[1][:1].isdigit():
-        return False
     if any(re.match(rb"0\d", whole) for whole, _ in pairs):
         return False  # padded whole numbers
-    if any(whole == b"-0" or re.match(rb"0\d", part) for whole, part in pairs):
-        return True
+    # Whole numbers are not written as -0 or 07, but a table's only heading is believed first.
+    fractions = any(whole == b"-0" or re.match(rb"0\d", part) for whole, part in pairs)
+    two_names = (
+        len(heading) == 2 and classify(heading[1]) == "text" and not heading[1][:1].isdigit()
+    )
+    if fractions or two_names:
+        return fractions and not (two_names and len(above) == 1 and not _is_unit_line(heading))
     wholes, parts = [int(whole[:18]) for whole, _ in pairs], {part for _, part in pairs}
     rising = len(wholes) > 8 and wholes == sorted(wholes) and 2 * len(set(wholes)) > len(wholes)
     tenths = len(parts) > 5 and max(map(len, parts)) == 1
@@ -174,7 +185,8 @@ def _is_unit_line(cells: Sequence[str]) -> bool:
     """Recognise the last line of a watch's header: `Unit,µV` in any language."""
     if len(cells) != 2 or not names.is_voltage(cells[1]):
         return False
-    return names.known_unit(cells[0]) is None and not names.names_time(cells[0], "")
+    other_column = names.names_time(cells[0], "") or names.names_auxiliary(cells[0], "")
+    return names.known_unit(cells[0]) is None and not other_column
 
 
 def find_spellings(rows: Sequence[list[str]], options: ReadOptions) -> list[Spelling]:
@@ -235,5 +247,4 @@ def _affixes(cell: str) -> tuple[str, str] | None:
     match = _AFFIXED.fullmatch(cell)
     if not match or (match[3] and not names.known_unit(match[3])):
         return None
-    number = parse_number(match[2], ".") is not None or parse_number(match[2], ",") is not None
-    return (match[1] or "", match[3] or "") if number else None
+    return (match[1] or "", match[3] or "") if is_number(match[2]) else None

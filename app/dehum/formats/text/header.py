@@ -7,15 +7,19 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from dehum.formats.text.dialect import COMMENT, Decode, Spelling, classify, shortened, split
-from dehum.formats.text.grid import Grid, cut, parse_number
+from dehum.formats.text.dialect import (
+    COMMENT,
+    Decode,
+    Spelling,
+    classify,
+    is_number,
+    shortened,
+    split,
+)
+from dehum.formats.text.grid import Grid, cut
 
 MOST_HEADER_LINES = 2000
 
-_BIOPAC_COUNTS = re.compile(rb"sec/sample.*\bCH\d+[ \t,;\r]*\n[ \t,;\d]+\Z", re.DOTALL)
-"""AcqKnowledge puts each channel's count of samples under its heading, looking like a sample."""
-
-_BIOPAC_HEADER_BYTES = 4096
 _LOOSE_DECIMAL = re.compile(r"(?:^| )[-+]?\d+[.,]\d+$")
 _SETTING = re.compile(r"(?i)[:=]|rate|freq|interval|period|\bfs\b|hz|gain|version")
 
@@ -30,23 +34,25 @@ def find_header(
     """Return the lines above the samples with their offsets, and the offset of the samples."""
     grid = cut(sample, separator, b".")
     first: int | None = None
-    strayed, headings = False, []
+    strayed, named, headings = False, True, 0
     for row in range(min(len(grid.lines), MOST_HEADER_LINES)):
         line = grid.line(row)
-        if not line.strip(b" \t,;|\0") or COMMENT.match(line):
+        bare = not line.strip(b" \t,;|\0")
+        if COMMENT.match(line) or (bare and not (line.strip() and named)):
             continue
         cells = split(shortened(line), separator, decode)
         numbered = _counts_samples(grid, row) or (
             not headings and _numbers_columns(cells, grid, row)
         )
-        verdict = "heading" if numbered else _judge(cells, spellings, len(headings))
+        verdict = "heading" if numbered else _judge(cells, spellings, headings)
         if verdict != "heading":
             first, strayed = row if first is None else first, strayed or verdict == "stray"
         elif not strayed or len(cells) >= len(spellings):
             first, strayed = None, False
         if verdict == "samples":
             break
-        headings += [row] * (verdict == "heading")
+        if verdict == "heading":
+            named, headings = len(set(cells) - {""}) == len(spellings), headings + 1
     if first is None:
         return None
     return [(int(grid.lines[row, 0]), grid.line(row)) for row in range(first)], int(
@@ -55,15 +61,18 @@ def find_header(
 
 
 def _counts_samples(grid: Grid, row: int) -> bool:
-    stop = int(grid.lines[row, 1])
-    return stop < _BIOPAC_HEADER_BYTES and _BIOPAC_COUNTS.search(grid.data, 0, stop) is not None
+    """Recognise the count of samples that Biopac puts under each heading, looking like a sample."""
+    under_headings = row > 0 and re.search(rb"\bCH\d", grid.line(row - 1)) is not None
+    counts = re.fullmatch(rb"[\s,;\d]+", grid.line(row)) is not None
+    return under_headings and counts and b"sec/sample" in grid.data[: grid.lines[row, 0]]
 
 
 def _numbers_columns(cells: Sequence[str], grid: Grid, row: int) -> bool:
     """Say whether a line is the 0,1,2 that a data frame without names is headed with."""
     below = grid.line(min(row + 1, len(grid.lines) - 1))
     numbers = cells[1:] if cells[:1] == [""] else cells
-    in_order = list(numbers) == [str(index) for index in range(len(numbers))]
+    first = numbers[:1] == ["1"]
+    in_order = list(numbers) == [str(first + index) for index in range(len(numbers))]
     indexed = len(numbers) < len(cells) and re.match(rb"0[,;\t]", below) is not None
     return in_order and (indexed or (len(numbers) > 1 and below.count(b".") >= len(numbers)))
 
@@ -95,5 +104,4 @@ def _is_value(cell: str, spelling: Spelling) -> bool:
     """Say whether a cell fits its column; `fs=500` or `0.002 sec` above bare numbers does not."""
     if spelling.kind == "stamp":
         return classify(cell) == "stamp"
-    bare = cell.removeprefix(spelling.prefix).removesuffix(spelling.suffix)
-    return parse_number(bare, ".") is not None or parse_number(bare, ",") is not None
+    return is_number(cell.removeprefix(spelling.prefix).removesuffix(spelling.suffix))

@@ -9,11 +9,13 @@ every loop.
 
 import math
 from fractions import Fraction
+from typing import cast
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from dehum.jit import kernel
+from dehum.jit import Function, kernel
 from dehum.recording import Floats
 
 Bytes = NDArray[np.uint8]
@@ -42,6 +44,11 @@ def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
 
 
 _LEADING_BITS, _TWOS = _powers_of_ten()
+
+
+def _inlined(function: Function) -> Function:
+    """Compile `function` as part of its caller: a call for each cell would add half to the time."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 @kernel
@@ -82,6 +89,60 @@ def _closing_quote(data: Bytes, at: int, separator: int) -> int:
     return -1
 
 
+@_inlined
+def _read_number(data: Bytes, start: int, mark: int) -> tuple[float, int]:
+    """Read as much of a number, or of `NaN`, as stands at `start`; also return where it stops."""
+    negative = data[start] == _MINUS
+    at = first = start + (negative | (data[start] == _PLUS))
+    digits, power, point_at, cut_short = np.uint64(0), 0, -1, False
+    while True:
+        byte = data[np.uint64(at)]
+        digit = np.uint64(byte) - np.uint64(_ZERO)
+        if digit < np.uint64(10):
+            if digits < np.uint64(10**18):
+                digits = digits * np.uint64(10) + digit
+            else:
+                power, cut_short = power + 1, True
+        elif byte == mark and point_at < 0:
+            point_at = at
+        else:
+            break
+        at += 1
+    if at - first <= (point_at >= 0):
+        nan = at == first and byte | _LOWER_CASE == _N and data[at + 1] | _LOWER_CASE == _A
+        return (math.nan, at + 3) if nan and data[at + 2] | _LOWER_CASE == _N else (UNREAD, at)
+    if point_at >= 0:
+        power -= at - point_at - 1
+    if byte | _LOWER_CASE == _E:
+        sign = data[at + 1]
+        ahead, exponent = at + 1 + ((sign == _MINUS) | (sign == _PLUS)), 0
+        while _ZERO <= data[ahead] <= _NINE and exponent < 1000:
+            exponent = 10 * exponent + data[ahead] - _ZERO
+            at = ahead = ahead + 1
+        power += -exponent if sign == _MINUS else exponent
+    if digits < np.uint64(1 << 53) and abs(power) <= 22:  # both exact, so one rounding is right
+        exact, ten = float(np.int64(digits)), _EXACT_POWERS[abs(power)]
+        value = exact / ten if power < 0 else exact * ten
+    else:
+        value = _scale(digits, power, cut_short) if digits else 0.0
+    return value * (1 - 2 * negative), at
+
+
+@kernel
+def _cell_end(data: Bytes, at: int, closing: int, separator: int) -> tuple[int, int]:
+    """Return where a cell's text stops, and where the byte that ends the cell stands."""
+    stop = at = max(at, closing)
+    while True:
+        byte = data[at]
+        if byte == separator or byte == _LF or byte == _CR or byte <= separator == _SPACE:
+            return stop, at
+        if byte == _MINUS and data[at + 1] == _GREATER:
+            return stop, at + 1
+        if byte > _SPACE and at != closing:
+            stop = at + 1
+        at += 1
+
+
 @kernel
 def scan(
     data: Bytes, separator: int, marks: Bytes, values: Floats, spans: Places, lines: Places
@@ -105,89 +166,26 @@ def scan(
                 byte = data[at]
             if spaced and (byte == _LF or byte == _CR):
                 break
-            mark, closing = marks[min(column, width - 1)], -1
+            mark, closing = int(np.int64(marks[min(column, width - 1)])), -1
             if byte == _QUOTE or byte == _APOSTROPHE:
                 closing = _closing_quote(data, at, separator)
-            if closing >= 0:
-                at += 1
-                byte = data[at]
-            elif mark == separator:
-                mark = np.uint8(_POINT)
-
-            start, negative = at, byte == _MINUS
-            at += negative | (byte == _PLUS)
-            digits, power, seen, point_at, cut_short = np.uint64(0), 0, at, -1, False
-            while True:
-                byte = data[np.uint64(at)]
-                digit = np.uint64(byte) - np.uint64(_ZERO)
-                if digit < np.uint64(10):
-                    if digits < np.uint64(10**18):
-                        digits = digits * np.uint64(10) + digit
-                    else:
-                        power += 1
-                        cut_short = True
-                elif byte == mark and point_at < 0:
-                    point_at = at
-                else:
-                    break
-                at += 1
-            if point_at >= 0:
-                power -= at - point_at - 1
-            value = UNREAD
-            if at - seen > (point_at >= 0):
-                if byte | _LOWER_CASE == _E:
-                    sign = data[at + 1]
-                    ahead, exponent = at + 1 + ((sign == _MINUS) | (sign == _PLUS)), 0
-                    while _ZERO <= data[ahead] <= _NINE and exponent < 1000:
-                        exponent = 10 * exponent + data[ahead] - _ZERO
-                        at = ahead = ahead + 1
-                    power += -exponent if sign == _MINUS else exponent
-                if digits < np.uint64(1 << 53) and abs(power) <= 22:
-                    exact, ten = float(np.int64(digits)), _EXACT_POWERS[abs(power)]
-                    value = exact / ten if power < 0 else exact * ten
-                else:
-                    value = _scale(digits, power, cut_short) if digits else 0.0
-                value *= 1 - 2 * negative
-            elif (
-                at == seen
-                and byte | _LOWER_CASE == _N
-                and data[at + 1] | _LOWER_CASE == _A
-                and data[at + 2] | _LOWER_CASE == _N
-            ):
-                value = math.nan
-                at += 3
-
+            start = at + (closing >= 0)
+            value, at = _read_number(
+                data, start, mark if closing >= 0 or mark != separator else _POINT
+            )
             stop, byte = at, data[at]
             if closing >= 0 or (byte != separator and byte != _LF and byte != _CR):
                 number_stop = at
-                at = max(at, closing)
-                stop = at
-                while True:
-                    byte = data[at]
-                    if byte == separator or byte == _LF or byte == _CR:
-                        break
-                    if spaced and byte <= _SPACE:
-                        break
-                    if byte == _MINUS and data[at + 1] == _GREATER:
-                        at += 1
-                        break
-                    if byte > _SPACE and at != closing:
-                        stop = at + 1
-                    at += 1
-                if stop != number_stop:
-                    value = UNREAD
-            if stop > start:
-                filled = column + 1
-            else:
-                value = math.nan
+                stop, at = _cell_end(data, at, closing, separator)
+                value, byte = value if stop == number_stop else UNREAD, data[at]
+            filled = column + 1 if stop > start else filled
             if column < width:
-                values[row, column] = value
+                values[row, column] = value if stop > start else math.nan
                 spans[row, column, 0], spans[row, column, 1] = start, stop
             column += 1
             if byte == _LF or byte == _CR:
                 break
             at += 1
-
         lines[row, 1], lines[row, 2], lines[row, 3] = at, column, filled
         for absent in range(column, width):
             values[row, absent] = math.nan

@@ -22,6 +22,9 @@ _SAMPLE_BYTES = (1 << 15, 1 << 20)
 _ENOUGH_LINES = 100
 _QUOTED = re.compile(rb'(?<![^,;\t|\r\n])"(?:[^"]|""){0,4096}+"')
 
+_MOST_OTHER_COLUMNS = 32
+"""Room for times and remarks, when the limit on channels is checked before reading."""
+
 _FEWEST_SIDEWAYS_CELLS = 33
 """Lines with this many cells, and far more cells than there are lines, are each a channel."""
 
@@ -87,10 +90,21 @@ def find_layout(source: Source, options: ReadOptions, limits: Limits) -> Layout:
     count = sum(len(line) > len(body[-1]) // 8 for line in body) if whole else None
     if _lies_sideways(layout, count, long_lines, options):
         return _turned(layout)
-    numbers = sum(spelling.kind == "number" for spelling in spellings)
-    check_channel_count(max(1, numbers - 1), "text", limits)  # one of them may be time
+    check_channel_count(max(1, len(spellings) - _MOST_OTHER_COLUMNS), "text", limits)
     _check_one_row_a_sample(layout, body, source)
+    if len(body) >= _ENOUGH_LINES and not header:
+        layout = _past_fragment(layout, sample, source)
     return _fit_to_header(layout, source)
+
+
+def _past_fragment(layout: Layout, sample: bytes, source: Source) -> Layout:
+    """Pass over the half line that a serial log begins with, when the port opens in mid-line."""
+    first = sample[:4096].splitlines(keepends=True)[0]
+    needed = sum(spelling.kind != "empty" for spelling in layout.spellings)
+    if first.strip() == b"!" or len(split(first, layout.separator, source.decode)) >= needed:
+        return layout
+    layout.preamble.warnings.append("Line 1 is only the end of a row, so it was left as it is.")
+    return replace(layout, start=layout.start + len(first))
 
 
 def _sample(source: Source) -> tuple[bytes, list[bytes], list[bytes], bool]:
@@ -133,9 +147,10 @@ def _lies_sideways(
     layout: Layout, line_count: int | None, long_lines: bool, options: ReadOptions
 ) -> bool:
     width = len(layout.spellings)
+    named = sum(not name.isdigit() for name in layout.preamble.names if name)
     if options.channel_axis:
         return options.channel_axis == "rows"
-    if long_lines or line_count is None or sum(map(bool, layout.preamble.names)) > 1:
+    if long_lines or line_count is None or named > 1:
         return long_lines
     return width > 1 if line_count == 1 else width >= max(_FEWEST_SIDEWAYS_CELLS, 4 * line_count)
 
@@ -166,9 +181,9 @@ def _fit_to_header(layout: Layout, source: Source) -> Layout:
     is_header = len(filled) == 1 or names.names_time(
         *names.split_heading(cells[0] if cells else "")
     )
-    if len(cells) < 2 or not is_header or not all(classify(cell) == "text" for cell in cells):
+    if len(cells) < 2 or any(classify(cell) != "text" or cell[0].isdigit() for cell in cells):
         return layout
-    if any(cell[:1].isdigit() for cell in cells):
+    if not is_header and not (width > 1 and names.names_auxiliary(" ".join(cells[width:]), "")):
         return layout
     spellings = list(layout.spellings)
     if filled[-1].startswith(b'"') and len(cells) == width - 1:

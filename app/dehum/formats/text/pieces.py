@@ -20,7 +20,7 @@ PIECE_BYTES = 1 << 20
 
 _LONGEST_PIECE_BYTES = 16 << 20
 _FEWEST_BLANKS_IN_A_GAP = 3
-"""In a single column, fewer blank lines than this are spacing; more are empty cells."""
+"""Fewer blank lines in one column, or bare rows at a table's end, are spacing; more are a gap."""
 
 _HOLLOW = b" \t\r\n,;|\0\x1a"
 _LINE_END = re.compile(rb"\r{0,2}\n|\r")
@@ -159,9 +159,11 @@ class Parser:
         inside = np.ones_like(hollow)
         if piece.last:
             inside[np.flatnonzero(~hollow).max(initial=-1) + 1 :] = False
-        if sum(spelling.kind != "empty" for spelling in layout.spellings) > 1:
-            return np.where(grid.lines[:, 2] > 1, hollow & inside, False)
         runs = np.cumsum(~hollow)
+        if sum(spelling.kind != "empty" for spelling in layout.spellings) > 1:
+            bare = hollow & (grid.lines[:, 2] > 1)
+            long = np.bincount(runs, bare)[runs] >= _FEWEST_BLANKS_IN_A_GAP
+            return np.where(inside | long, bare, False)
         long = np.bincount(runs, hollow)[runs] >= _FEWEST_BLANKS_IN_A_GAP
         rows.skipped_blanks = int(np.count_nonzero(hollow & inside & ~long & ~quoted))
         return hollow & (quoted | (inside & long))

@@ -14,35 +14,14 @@ import orjson
 
 from dehum.errors import FormatError
 from dehum.formats.table import names
+from dehum.formats.text import rates
 from dehum.formats.text.dialect import COMMENT, Decode, Spelling, classify, split
 
-_NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,2})?)(?![\d:])"
-_HERTZ = r"(k?)(?:hz|her[tc]?z|hercios|sps|samples ?(?:/|per) ?s|гц|герц|赫|ヘルツ|헤르츠)"
-_BETWEEN = r"""(?: ?[(\[]? ?(?:in )?(k?)hz[)\]]?)?(?: is| of)?[\s"':=,;|]*"""
-_RATE_KEY = (
-    r"(?:sampl(?:e|ing)[ _.-]?(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|f_s|s_?rate|sfreq|sps)|"
-    r"samples ?(?:per|/) ?sec(?:ond)?|sampled at|(?:abtast|mess)(?:rate|frequenz)|chantillonnage|"
-    r"muestreo|campionamento|amostragem|дискретизации|[采取採][样樣](?:速|频|頻)?率|"
-    r"サンプ(?:ルレート|リング(?:周波数|レート)))_?"
-)
-_RATE = re.compile(rf"{_RATE_KEY}{_BETWEEN}{_NUMBER} ?(?:{_HERTZ})?")
-_ANY_RATE = re.compile(rf"""[^\d]*?[:=,;\s]"?{_NUMBER} ?{_HERTZ}\w*[\s",;)]*""")
-_NOT_SAMPLING = re.compile(r"filt|notch|pass|cut|band|main|line|hum|pf|фильтр|滤|フィルタ|[<>]")
-_SPAN = r"(ms|msec|milliseconds?|us|μs|s|sec|seconds?)\b"
-_INTERVALS = (
-    re.compile(
-        r"(?:^\W*interval|sampl(?:e|ing)[ _]?(?:interval|period)|^\W*delta[ _]?[tx])"
-        rf"""(?: ?[(\[]{_SPAN}[)\]])?[\s"':=,;]*{_NUMBER} ?(?:{_SPAN})?"""
-    ),
-    re.compile(rf"()(?<![\d.,]){_NUMBER} ?{_SPAN} ?/ ?sample"),
-)
 _LISTED = re.compile(
     r"\W*(channeltitle|labels?|columns|channels|leads?|unitname|units?)\s*[:=]+\s*?", re.IGNORECASE
 )
 _START = re.compile(r"(?:record|start|aufzeich).*?(\d{4}-\d\d-\d\d[ t][\d:.]{8,15})")
-_WATCH_HZ = (200, 1100)
-_LEAST_UNNAMED_HZ = 100
-"""A lone frequency under this in a header is more likely the mains or a filter than the rate."""
+_LEAD = re.compile(r"(?<![A-Za-z])(?:I{1,3}|aV[RLF]|V\d|E[CK]G)(?![A-Za-z])|[Ⅰ-Ⅲ]|\D1$")  # noqa: RUF001
 
 
 @dataclass
@@ -55,6 +34,7 @@ class Preamble:
     rate_hz: float | None = None
     start_time: datetime | None = None
     names_line: int | None = None
+    rate_guessed: bool = False
     warnings: list[str] = field(default_factory=list)
 
 
@@ -74,7 +54,9 @@ def read_preamble(
         if any("first column = sampleindex" in text for text in folded):
             _old_openbci(found, folded)
         _implied_units(found, texts)
-    found.rate_hz = found.rate_hz or _stated_rate(folded) or _lone_rate(found, folded)
+    found.rate_hz = found.rate_hz or rates.stated_rate(folded) or rates.watch_rate(texts)
+    if found.rate_hz is None and (guess := rates.lone_rate(folded)):
+        found.rate_hz, found.rate_guessed = guess, True
     found.start_time = found.start_time or _start_time(folded)
     return found
 
@@ -87,9 +69,9 @@ def heading_cells(line: bytes, separator: bytes, width: int, decode: Decode) -> 
         cells.pop()
     if len(cells) != width and (separator == b" " or width == 1 or len(cells) == 1):
         text = decode(line).strip()
-        for pattern in (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![\s(\[])"):
+        for pattern in (r"[\t,;]", r"\s{2,}", r"(?<!\s)\s++(?![(\[])"):
             if len(others := re.split(pattern, text)) == width:
-                return [cell.strip("'\"") for cell in others]
+                return [cell.strip("'\" ") for cell in others]
     return cells
 
 
@@ -121,24 +103,24 @@ def _headings(found: Preamble, lines: Sequence[bytes], separator: bytes, decode:
 def _is_setting(cells: Sequence[str], remark: bool) -> bool:
     """Say whether a line that is as wide as the table is a setting or a sentence all the same."""
     text = names.fold(" ".join(cells)[:400])
-    if text.startswith("sep=") or (_stated_rate([text]) and len(cells) <= 2):
+    if text.startswith("sep=") or (rates.stated_rate([text]) and len(cells) <= 2):
         return True
     if remark:
         return bool(re.search("[:=]", text)) or (len(cells) == 1 and " " in text.split(" (")[0])
-    return len(cells) == 1 and re.search(r"[:=] ?\S", text) is not None
+    banner = re.search(r".[:=,;] ?\S|\d{3}|\.\.\.|!$", text) or not cells[0].isprintable()
+    return len(cells) == 1 and bool(banner)
 
 
 def _take_units(found: Preamble, cells: Sequence[str]) -> bool:
     units = [names.known_unit(cell) for cell in cells]
-    # PhysioNet heads a count of samples with the interval between them.
-    interval = re.fullmatch(rf"\(?{_NUMBER} ?{_SPAN}\)?", names.fold(cells[0]))
+    interval = rates.interval_rate(cells[0])
     known = sum(unit is not None and bool(cell) for unit, cell in zip(units, cells, strict=True))
-    voltages = any(names.is_voltage(unit or "") for unit in units)
-    if not interval and not voltages and 2 * known < max(1, sum(map(bool, cells))):
+    voltages = "mV" in units or "uV" in units  # V alone is also the name of a lead
+    if not interval and not voltages and 2 * known <= sum(map(bool, cells)):
         return False
     found.units = [_unit(cell) for cell in cells]
     if interval:
-        found.rate_hz, found.units[0] = _per_second(interval[1], interval[2]), ""
+        found.rate_hz, found.units[0] = interval, ""
         found.auxiliary.add(0)
     return True
 
@@ -151,7 +133,7 @@ def _listed(found: Preamble, lines: Sequence[bytes], separator: bytes, decode: D
         if not (match := _LISTED.match(text)):
             continue
         rest = text[match.end() :]
-        cells = rest.split("\t")[1:] if rest[:1] == "\t" else re.split(r"\s*[,;\t]\s*", rest)
+        cells = rest.split("\t")[1:] if rest[:1] == "\t" else re.split(r"[,;\t]", rest)
         cells = [cell.strip() for cell in (rest.split() if len(cells) == 1 < width else cells)]
         if match[1].lower().startswith("unit"):
             units = [_unit(cell) for cell in cells]
@@ -178,13 +160,7 @@ def _watch(found: Preamble, texts: Sequence[str], used_columns: int) -> bool:
     if used_columns > 1 or len(values) < 2 or not names.is_voltage(values[-1]):
         return False
     found.units[0] = _unit(values[-1])
-    for value in map(names.fold, values[:-1]):
-        match = re.fullmatch(
-            rf"\D{{0,12}}{_NUMBER} ?[^\d:/.-]{{1,24}}", value.replace("\u066b", ",")
-        )
-        if match and _WATCH_HZ[0] <= _number(match[1]) <= _WATCH_HZ[1]:
-            found.rate_hz = _number(match[1])
-    if not re.search(r"\d\d|\d,\d", values[-2]):
+    if _LEAD.search(values[-2]):
         found.names[0] = names.split_heading(values[-2])[0]
     return True
 
@@ -244,42 +220,6 @@ def _implied_units(found: Preamble, texts: Sequence[str]) -> None:
 def _unit(cell: str) -> str:
     unit = names.known_unit(cell)
     return cell if unit is None else unit
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "" if re.fullmatch(r"[1-9]\d?,\d00", text) else "."))
-
-
-def _per_second(number: str, unit: str | None) -> float | None:
-    seconds = (
-        float(number.replace(",", ".")) * names.SECONDS_PER[names.known_unit(unit or "s") or "s"]
-    )
-    return float(f"{1 / seconds:.12g}") if seconds else None
-
-
-def _stated_rate(folded: Sequence[str]) -> float | None:
-    for text in folded:
-        if match := _RATE.search(text):
-            kilo = match[1] or match[3]
-            return 1000 * float(match[2].replace(",", ".")) if kilo else _number(match[2])
-    for text in folded:
-        match = _INTERVALS[0].search(text) or _INTERVALS[1].search(text)
-        # Without a unit, only a fraction can be trusted to be seconds.
-        if match and (match[1] or match[3] or float(match[2].replace(",", ".")) < 0.1):
-            return _per_second(match[2], match[1] or match[3])
-    return None
-
-
-def _lone_rate(found: Preamble, folded: Sequence[str]) -> float | None:
-    """Take the one frequency in a header whose words are unknown, and say so."""
-    matches = (_ANY_RATE.fullmatch(text) for text in folded if not _NOT_SAMPLING.search(text))
-    rates = {_number(match[1]) * (1000 if match[2] else 1) for match in matches if match}
-    rates = {rate for rate in rates if rate >= _LEAST_UNNAMED_HZ}
-    if len(rates) != 1:
-        return None
-    (rate,) = rates
-    found.warnings.append(f"The {rate:g} Hz in the header was taken for the sampling rate.")
-    return rate
 
 
 def _start_time(folded: Sequence[str]) -> datetime | None:

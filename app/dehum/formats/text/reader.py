@@ -160,7 +160,10 @@ def _annotations(notes: Sequence[tuple[int, str]], recording: Recording) -> tupl
 
 def _warnings(parser: Parser, found: _Gathered, options: ReadOptions) -> list[str]:
     layout, code_page = parser.layout, parser.source.code_page
-    warnings = [] if options.fs else list(layout.preamble.warnings)
+    warnings = list(layout.preamble.warnings)
+    if layout.preamble.rate_guessed and not options.fs:
+        rate = layout.preamble.rate_hz
+        warnings.append(f"The {rate:g} Hz in the header was taken for the sampling rate.")
     if 0 < found.skipped_blanks < found.lengths[0] / 2:
         warnings.append(
             f"{found.skipped_blanks} blank line(s) among the samples were passed over. If they "

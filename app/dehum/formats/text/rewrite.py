@@ -15,7 +15,7 @@ from dehum.formats.text.reader import TextOrigin
 from dehum.recording import Block, Recording
 from dehum.workspace import Workspace
 
-_FORMULA = re.compile(rb"[=@]|[+-].*[(|!]", re.DOTALL)
+_FORMULA = re.compile(rb"[=@][ \w(+-]|[+-][^(|!]{1,80}[(|!](?![mun]?V\))", re.DOTALL)
 """A heading that a spreadsheet would run. `-aVR` is only the name of a lead."""
 
 
@@ -103,9 +103,9 @@ def _header(parser: Parser) -> tuple[bytes, bool]:
     source, layout = parser.source, parser.layout
     header = bytearray(source.read(source.start, layout.start - source.start))
     size = len(header)
-    if layout.preamble.names_line is not None:
-        offset, line = layout.header[layout.preamble.names_line]
-        for start, stop in reversed(cell_spans(line, layout.separator)):
+    for offset, line in reversed(layout.header):
+        spans = cell_spans(line, layout.separator) if _FORMULA.search(line) else []
+        for start, stop in reversed(spans):
             if _FORMULA.match(line, start, stop) and line[start - 1 : start] != b"'":
                 header.insert(offset - source.start + start, ord("'"))
     return bytes(header), len(header) > size
