@@ -10,7 +10,12 @@ from pydantic import Field
 
 from dehum.designs.design import Design
 from dehum.designs.sections import notch_widths
-from dehum.designs.specification import DEFAULT_WIDTH_HZ, PerHarmonic, Specification
+from dehum.designs.specification import (
+    ExactWidths,
+    PerHarmonic,
+    Qualities,
+    Specification,
+)
 from dehum.designs.transfer import Complexes
 from dehum.errors import DesignError
 from dehum.limits import Limits
@@ -96,14 +101,8 @@ class Analog(Specification):
     harmonics: Harmonics = Field(
         (1,), description="Orders to treat, with a stage for each: `1,3,5`, or `odd`, or `all`."
     )
-    bandwidth_hz: PerHarmonic | None = Field(
-        None,
-        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}): one, or "
-        "one for each harmonic.",
-    )
-    q: PerHarmonic | None = Field(
-        None, description="Quality factor, centre over width, in place of `bandwidth_hz`."
-    )
+    bandwidth_hz: ExactWidths = None
+    q: Qualities = None
     pole_hz: PerHarmonic | None = Field(
         None, description="Frequency of each stage's poles, if not that of its zeros."
     )

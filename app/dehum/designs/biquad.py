@@ -1,11 +1,14 @@
 """The textbook notch, with an exact width."""
 
 import numpy as np
-from pydantic import Field
 
 from dehum.designs.design import Design
 from dehum.designs.sections import notch_sections, notch_widths
-from dehum.designs.specification import DEFAULT_WIDTH_HZ, PerHarmonic, Specification
+from dehum.designs.specification import (
+    ExactWidths,
+    Qualities,
+    Specification,
+)
 from dehum.limits import Limits
 
 
@@ -16,14 +19,8 @@ class Biquad(Specification):
     title = "Biquad notch"
     family = "iir"
 
-    bandwidth_hz: PerHarmonic | None = Field(
-        None,
-        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}): one, or "
-        "one for each harmonic.",
-    )
-    q: PerHarmonic | None = Field(
-        None, description="Quality factor, centre over width, in place of `bandwidth_hz`."
-    )
+    bandwidth_hz: ExactWidths = None
+    q: Qualities = None
 
     def _make(self, fs: float, limits: Limits) -> Design:
         targets = self.targets(fs)

@@ -9,6 +9,7 @@ from pydantic import Field
 from dehum.designs import curves
 from dehum.designs.analog import Analog
 from dehum.designs.analog_description import describe_analog
+from dehum.designs.blas import one_blas_thread
 from dehum.designs.catalogue import parse_specification
 from dehum.designs.design import Design
 from dehum.designs.heartbeat import Effect, effect_on_heartbeat
@@ -39,6 +40,7 @@ class Drawing(Options):
     )
 
 
+@one_blas_thread()
 def describe(given: Mapping[str, Any], limits: Limits | None = None) -> Description:
     """Design the filter that `given` asks for (`method`, `fs`, `mains`, ...) and analyse it."""
     limits = limits or Limits()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from dehum.designs.blas import one_blas_thread
 from dehum.designs.cautions import cautions
 from dehum.designs.design import Design
 from dehum.designs.harmonics import Targets, choose_targets
@@ -29,6 +30,17 @@ Positive = Annotated[float, Field(ge=1e-3, le=1e6)]
 PerHarmonic = (
     Positive | Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200), COMMAS]
 )
+ExactWidths = Annotated[
+    PerHarmonic | None,
+    Field(
+        description=f"Width between the -3 dB edges in Hz (default {DEFAULT_WIDTH_HZ:g}): one, or "
+        "one for each harmonic."
+    ),
+]
+Qualities = Annotated[
+    PerHarmonic | None,
+    Field(description="Quality factor, centre over width, in place of `bandwidth_hz`."),
+]
 Radius = Annotated[float, Field(gt=0, lt=1)]
 Radii = Radius | Annotated[tuple[Radius, ...], Field(min_length=1, max_length=200), COMMAS]
 RADIUS_HELP = (
@@ -59,6 +71,7 @@ class Specification(Parameters):
         """False where the other parameters place the notches, so that `mains` may stay `auto`."""
         return True
 
+    @one_blas_thread()
     def build(self, fs: float, limits: Limits | None = None) -> Design:
         """Make the filter for the rate `fs`. An unstable one is returned with `stable` false."""
         limits = limits or Limits()

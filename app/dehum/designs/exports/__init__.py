@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from dehum.designs.blas import one_blas_thread
 from dehum.designs.catalogue import parse_specification
 from dehum.designs.design import Design
 from dehum.designs.exports.c_header import write_c
@@ -76,6 +77,7 @@ class Export:
     text: str
 
 
+@one_blas_thread()
 def export(
     design: Mapping[str, Any] | Design | SavedDesign,
     format: str,

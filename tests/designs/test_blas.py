@@ -1,0 +1,20 @@
+"""Holding BLAS to one thread."""
+
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from dehum.designs.blas import one_blas_thread
+
+
+def threads():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def test_the_last_of_overlapping_users_gives_the_setting_back():
+    with threadpool_limits(2, "blas"):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert min(threads(), default=1) == 1
+        second.__exit__(None, None, None)
+        assert threads() == before
