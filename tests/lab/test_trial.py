@@ -33,7 +33,7 @@ def values(trace):
 
 
 def test_every_method_is_ranked_by_an_error_that_its_traces_bear_out(run):
-    trial = run(mains=60, hum_amplitude=1)
+    trial = run(mains=60, hum_amplitude=1, hum_harmonics=1)
     assert {result.method for result in trial.results} == set(CompareRequest.default_methods)
     assert [result.rank for result in trial.results] == list(range(1, len(trial.results) + 1))
     errors = [result.error_rms for result in trial.results]

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
+import scipy  # its subpackages load when first used, which keeps start-up quick
 from pydantic import BeforeValidator, Field
-from scipy import signal
 
 from dehum.analysis.mains import find_mains
 from dehum.cancel import loops
@@ -221,7 +221,7 @@ def _doubt_reference(stretch: Stretch, guide: int, mains_hz: float) -> tuple[str
     samples = samples[usable(samples)]
     if len(samples) < stretch.layout.fs:
         return ()
-    hz, power = signal.periodogram(samples, stretch.layout.fs, "hann")
+    hz, power = scipy.signal.periodogram(samples, stretch.layout.fs, "hann")
     shares = hz / mains_hz
     line, below = power[abs(shares - 1) < 0.1], power[(shares > 0.1) & (shares < 0.8)]
     if line.sum() > _PURE_RATIO * below.sum():

@@ -4,8 +4,8 @@ import math
 from typing import Self
 
 import numpy as np
+import scipy  # its subpackages load when first used, which keeps start-up quick
 from pydantic import Field, model_validator
-from scipy import signal
 
 from dehum.cancel.base import Canceller, Layout, Outcome, Stretch
 from dehum.cancel.fixed import allowed_rows, apply_design, plan_design
@@ -14,6 +14,7 @@ from dehum.cancel.runner import Runner
 from dehum.designs import Design
 from dehum.errors import OptionError
 from dehum.options import Options
+from dehum.recording import Floats
 
 _HIGHPASS_ORDER = 2
 """A steeper high-pass rings after each beat, in the ST segment."""
@@ -91,7 +92,7 @@ class Conditioning(Options):
         return design
 
 
-def _butterworth(option: str, hz: float, fs: float, *, live: bool) -> np.typing.NDArray[np.float64]:
+def _butterworth(option: str, hz: float, fs: float, *, live: bool) -> Floats:
     if not _LEAST_SHARE_OF_RATE * fs <= hz < fs / 2:
         raise OptionError(
             f"`{option}` cannot be {hz:g} at fs={fs:g}: it must be at least "
@@ -103,4 +104,4 @@ def _butterworth(option: str, hz: float, fs: float, *, live: bool) -> np.typing.
     if not live:  # two passes are 3 dB down where one is 1.5 dB down
         shift = (math.sqrt(2) - 1) ** ((1 if high else -1) / (2 * order))
         hz = fs / math.pi * math.atan(shift * math.tan(math.pi * hz / fs))
-    return signal.butter(order, hz, "highpass" if high else "lowpass", fs=fs, output="sos")
+    return scipy.signal.butter(order, hz, "highpass" if high else "lowpass", fs=fs, output="sos")

@@ -1,8 +1,8 @@
 """A FIR filter: short work is done directly, and long work by FFT."""
 
 import numpy as np
+import scipy  # its subpackages load when first used, which keeps start-up quick
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from dehum.cancel.priming import Past
 from dehum.recording import Block, Floats
@@ -37,7 +37,7 @@ class Fir:
             return np.asarray(np.einsum("crt,t->rc", windows, self._taps[::-1]))
         # The transforms round in proportion to the whole signal, so its offset goes round them.
         offset = series[:, -1:].copy()
-        result = signal.oaconvolve(series - offset, self._taps[None], mode="valid", axes=1)
+        result = scipy.signal.oaconvolve(series - offset, self._taps[None], mode="valid", axes=1)
         return np.ascontiguousarray((result + offset * self._taps.sum()).T)
 
     def memory(self, limit: int) -> int:

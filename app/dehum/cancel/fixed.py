@@ -99,7 +99,7 @@ def as_method(specification: type[Specification]) -> type[Method]:
     bases: Any = (Fixed, specification)
     own = specification.model_fields
     fields: Any = {name: (own[name].annotation, own[name]) for name in Method.model_fields}
-    method = create_model(
+    method: Any = create_model(
         specification.__name__,
         __base__=bases,
         __doc__=specification.__doc__,

@@ -14,16 +14,10 @@ from dehum.cancel.wiener import Wiener
 from dehum.designs import SPECIFICATIONS, implied_method
 from dehum.errors import OptionError
 
-if not hasattr(Method, "needs_mains"):  # until the base class has it
-    Method.needs_mains = property(lambda _: True)
+_IN_ORDER: list[type[Method]] = [track.Track, *map(as_method, SPECIFICATIONS.values())]
+_IN_ORDER += [Lms, Rls, Wiener, Pll, Passthrough]
 
-_ADAPTIVE = (Lms, Rls, Wiener, Pll)
-
-METHODS: dict[str, type[Method]] = {
-    method.name: method
-    for method in (track.Track, *map(as_method, SPECIFICATIONS.values()), *_ADAPTIVE, Passthrough)
-}
-
+METHODS = {method.name: method for method in _IN_ORDER}
 DEFAULT_METHOD = track.Track.name
 
 

@@ -78,7 +78,7 @@ def mirrored(stretch: Stretch, rows: int) -> Stretch:
             return stretch.read(start - rows, stop - rows)
         places = last - np.abs(last - np.abs(np.arange(start, stop) - rows))
         least = int(places.min())
-        return stretch.read(least, int(places.max()) + 1)[places - least]
+        return np.asarray(stretch.read(least, int(places.max()) + 1)[places - least])
 
     def write(start: int, block: Block) -> None:
         kept = block[max(0, rows - start) : max(0, stretch.length + rows - start)]

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy  # its subpackages load when first used, which keeps start-up quick
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
-from scipy import fft, signal
 
 from dehum.cancel.adaptive import Adaptive, outcome_of, primer_for
 from dehum.cancel.base import Outcome, Stretch
@@ -132,7 +132,9 @@ class _Filters:
         if not cut.any():
             return column
         half = len(cut) - 1
-        taps = fft.irfft(cut)[np.arange(-half, half + 1)] * signal.windows.hann(2 * half + 1)
+        taps = scipy.fft.irfft(cut)[np.arange(-half, half + 1)] * scipy.signal.windows.hann(
+            2 * half + 1
+        )
         taps[half] -= taps.sum()  # so that no offset is touched
         return np.where(usable(column), column - self._run(taps, column), column)
 
@@ -140,7 +142,7 @@ class _Filters:
         spectra, fs, mains_hz = self.spectra, self.targets.fs, self.targets.mains_hz
         lags = np.arange(-self.band_rows, self.band_rows + 1)
         window = ("kaiser", _BAND_BETA)
-        lowpass = signal.firwin(len(lags), _BAND_SHARE * mains_hz, window=window, fs=fs)
+        lowpass = scipy.signal.firwin(len(lags), _BAND_SHARE * mains_hz, window=window, fs=fs)
         taps = np.zeros(len(lags))
         for hz in lines_hz:
             band = spectra.near(hz, 2 * _LINE_SHARE * mains_hz)
@@ -162,7 +164,7 @@ def _measure(stretch: Stretch, rows: int, guide: int | None) -> _Spectra:
     """Sum the spectra of half-overlapping segments, padded to twice their length."""
     hop, width = max(1, rows // 2), stretch.layout.width
     together = max(1, BLOCK_VALUES // (4 * rows * width))
-    size = 2 * fft.next_fast_len(rows, real=True)
+    size = 2 * scipy.fft.next_fast_len(rows, real=True)
     power = np.zeros((width, size // 2 + 1))
     cross = np.zeros((2, *power.shape), np.complex128)
     task = partial(_sum_segments, stretch, rows, (together - 1) * hop + rows + 1, size, guide)
@@ -173,7 +175,9 @@ def _measure(stretch: Stretch, rows: int, guide: int | None) -> _Spectra:
         cross += part_cross
     # Where a lead has gaps, the reference's power must be counted over the same samples.
     shares = np.divide(power[guide or 0], cross[1], np.zeros_like(cross[0]), where=cross[1] != 0)
-    return _Spectra(np.asarray(fft.rfftfreq(size, 1 / stretch.layout.fs)), power, cross[0] * shares)
+    return _Spectra(
+        np.asarray(scipy.fft.rfftfreq(size, 1 / stretch.layout.fs)), power, cross[0] * shares
+    )
 
 
 def _sum_segments(
@@ -185,7 +189,9 @@ def _sum_segments(
 
     def transform(values: Block) -> Complexes:
         segments = sliding_window_view(np.nan_to_num(values), rows, axis=0)[:: max(1, rows // 2)]
-        return np.asarray(fft.rfft(segments * signal.windows.hann(rows, sym=False), size))
+        return np.asarray(
+            scipy.fft.rfft(segments * scipy.signal.windows.hann(rows, sym=False), size)
+        )
 
     power = (np.abs(transform(steps)) ** 2).sum(axis=0)
     if guide is None:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import signal
+import scipy  # its subpackages load when first used, which keeps start-up quick
 
 from dehum.lab.answer import Figures
 from dehum.recording import Floats
@@ -58,7 +58,7 @@ def spectrum(samples: Floats, fs: float, window: str = "hann") -> tuple[Floats, 
     rows, present = np.arange(len(samples)), ~np.isnan(samples)
     whole = np.interp(rows, rows[present], samples[present]) if present.any() else 0.0 * rows
     size = min(len(samples), round(_SEGMENT_S * fs))
-    hz, density = signal.welch(whole, fs, window, nperseg=size)  # type: ignore[call-overload]
+    hz, density = scipy.signal.welch(whole, fs, window, nperseg=size)
     return hz, np.maximum(density, max(_RANGE * density.max(), 1e-300))
 
 
