@@ -93,12 +93,13 @@ def test_every_kind_of_source_gives_the_same_samples(npy_file):
     assert dehum.analyze(npy_file, 500).mains_hz == pytest.approx(50, abs=0.01)
 
 
+@pytest.mark.parametrize("method", ["track", "none"])
 def test_a_result_outlives_its_file_and_takes_its_scratch_space_with_it(
-    npy_file, tmp_path, monkeypatch
+    npy_file, tmp_path, monkeypatch, method
 ):
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    result = dehum.clean(dehum.read(npy_file, 500), channels=0)
+    result = dehum.clean(dehum.read(npy_file, 500), channels=0, method=method)
     npy_file.write_bytes(b"")
     gc.collect()
     dehum.write(result, npy_file)
@@ -128,6 +129,15 @@ def test_one_name_brings_in_a_whole_wfdb_record(ecg_data, tmp_path, name):
         shutil.copy(path, tmp_path)
     recording = dehum.read(tmp_path / name)
     assert (recording.format, recording.channels[0].fs) == ("wfdb", 500)
+
+
+def test_limits_come_from_the_service_s_variables(monkeypatch):
+    monkeypatch.setenv("DEHUM_MAX_CHANNELS", "2")
+    with pytest.raises(dehum.LimitError, match="the most is 2"):
+        dehum.clean(heart(leads=3), 500)
+    monkeypatch.setenv("DEHUM_MAX_CHANNELS", "many")
+    with pytest.raises(dehum.OptionError, match="DEHUM_MAX_CHANNELS cannot be"):
+        dehum.clean(heart(leads=3), 500)
 
 
 def test_design_gives_scipy_s_notch():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from dehum import pipeline
+from dehum.cancel.track import Track
 from dehum.errors import OptionError, SignalError
 from dehum.formats import Part
 from dehum.pipeline import CleanRequest
@@ -88,9 +89,19 @@ def test_a_given_mains_is_used_exactly_and_the_report_tells_the_real_one():
 
 
 @pytest.mark.parametrize("method", ["track", "allpass"])
-def test_the_wrong_grid_is_pointed_out(method):
-    _, report, _ = cleaned(humming(hz=60.0), method=method, mains=50)
+@pytest.mark.parametrize("decoy", [0, 0.02])
+def test_the_wrong_grid_is_pointed_out(method, decoy):
+    noisy = humming(hz=60.0) + sine(500, 5000, 50, decoy)
+    _, report, _ = cleaned(noisy, method=method, mains=50)
     assert (report.mains_hz, statuses(report)) == (pytest.approx(60, abs=0.02), ["hum_remains"])
+
+
+@pytest.mark.parametrize("mains", ["auto", 60])
+def test_an_alias_is_removed_at_a_rate_too_slow_for_the_hum_itself(mains):
+    (result,), report, _ = cleaned(humming(100.0, 30.0, hz=60.0), 100.0, mains=mains)
+    assert amplitude_at(result, 100, 40) < 0.01
+    line = report.channels[0].harmonics[0]
+    assert (line.order, line.aliased, line.frequency_hz) == (1, True, pytest.approx(40, abs=0.05))
 
 
 def test_own_coefficients_are_applied_with_or_without_hum_but_at_one_rate():
@@ -187,14 +198,33 @@ def test_a_pool_and_a_scratch_file_change_no_sample():
     np.testing.assert_allclose(samples, np.concatenate(expected), atol=1e-9)
 
 
+@pytest.mark.parametrize("wild", [1e4, np.nan])
+def test_a_channel_in_which_a_method_diverges_is_left_as_it_came(wild, workspace):
+    class Diverging(Track):
+        def clean(self, stretch):
+            def write(start, block):
+                block = block.copy()
+                block[-1, 1] = wild
+                stretch.write(start, block)
+
+            return super().clean(replace(stretch, write=write))
+
+    request = replace(CleanRequest.parse({}), method=Diverging())
+    result, report = pipeline.clean(recording_of(humming(leads=2)), request, workspace)
+    assert same_bits(result.to_array([1]), humming(leads=2)[:, 1])
+    assert (statuses(report), result.changed) == (["cleaned", "hum_remains"], {0})
+    assert "impossible values in ch1" in report.warnings[0]
+
+
 def test_no_samples_are_refused():
     with pytest.raises(SignalError, match="no samples"):
         cleaned(np.empty((0, 2)))
 
 
-@pytest.mark.parametrize("scale", [1e-300, 1e-6, 1e9, 1e300])
-def test_the_report_is_plain_json_at_any_scale(scale):
-    _, report, _ = cleaned(humming() * scale, method="allpass", mains=50)
+@pytest.mark.parametrize("options", [{}, {"method": "allpass", "mains": 50}])
+@pytest.mark.parametrize("scale", [1e-300, 1e-6, 1e9, 9e29, 1e300])
+def test_the_report_is_plain_json_at_any_scale(scale, options):
+    _, report, _ = cleaned(humming() * scale, **options)
     assert type(report).model_validate_json(report.model_dump_json()) == report
 
 

@@ -28,9 +28,9 @@ LEFT_MV = 0.015
 def test_gaps_come_back_where_they_were_and_the_rest_is_cleaned(method):
     noisy = humming(duration_s=30.0)
     noisy[1234] = noisy[7000:7500] = np.nan
-    noisy[9000], noisy[9100] = np.inf, -np.inf
+    noisy[9000], noisy[9100] = 9.9e37, -np.inf
     (result,), report, _ = cleaned(noisy, method=method)
-    gaps = ~np.isfinite(noisy[:, 0])
+    gaps = ~(np.abs(noisy[:, 0]) < 100)
     assert same_bits(result[gaps], noisy[gaps])
     assert np.isfinite(result[~gaps]).all()
     assert amplitude_at(result, 500, 50) < LEFT_MV
@@ -67,7 +67,7 @@ def test_hum_is_found_measured_and_removed_with_no_options(method, fs, hz):
 
 
 def test_a_harmonic_at_nyquist_is_skipped_and_reported(method):
-    (result,), report, _ = cleaned(humming(200.0), 200.0, method=method, mains=50)
+    (result,), report, _ = cleaned(humming(200.0), 200.0, method=method, mains=50, harmonics="all")
     assert amplitude_at(result, 200, 50) < LEFT_MV
     assert report.harmonics_treated == [1]
     assert "Nyquist" in {skip.order: skip.reason for skip in report.harmonics_skipped}[2]

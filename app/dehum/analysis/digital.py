@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from dehum.analysis.leads import Leads
+from dehum.analysis.leads import Leads, is_sample
 from dehum.analysis.survey import Survey
 from dehum.recording import Floats
 from dehum.workspace import Workspace
@@ -48,8 +48,7 @@ def digital_channels(leads: Leads, surveys: Mapping[int, Survey], workspace: Wor
 
 
 def _could_be_digital(samples: Floats, extent: float, fs: float) -> bool:
-    with np.errstate(over="ignore"):
-        steps = np.diff(samples[np.isfinite(samples)])
+    steps = np.diff(samples[is_sample(samples)])
     return _counts(steps, extent) or _holds_levels(steps, fs)
 
 

@@ -6,10 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from dehum.recording import BLOCK_VALUES, Block, Recording, block_ranges
+from dehum.recording import BLOCK_VALUES, Block, Flags, Floats, Recording, block_ranges
 
 Span = tuple[int, int]
 """The start and stop of a run of rows."""
+
+INFINITE = 1e30
+"""Nothing is measured this large. Instruments write 9.9e37, or the largest float, for "off the
+scale", and its square would overflow."""
+
+
+def is_infinite(samples: Floats) -> Flags:
+    return np.abs(samples) >= INFINITE
+
+
+def is_sample(samples: Floats) -> Flags:
+    """True where there is neither a gap nor an infinity."""
+    return np.abs(samples) < INFINITE
 
 
 @dataclass(frozen=True)
@@ -46,7 +59,7 @@ class Leads:
     def read(self, start: int, stop: int) -> Block:
         """Return rows that the caller must not write to."""
         block = self._gather(start, stop)
-        return np.where(np.isinf(block), np.nan, block) if self.hide_infinite else block
+        return np.where(is_infinite(block), np.nan, block) if self.hide_infinite else block
 
     def excerpts(self, rows: int, count: int) -> list[Span]:
         """Spread up to `count` equal spans evenly, none across a jump in time.

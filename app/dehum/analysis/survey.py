@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dehum.analysis.leads import Leads, Span
+from dehum.analysis.leads import INFINITE, Leads, Span, is_sample
 from dehum.jit import kernel
 from dehum.recording import Block, Channel, Flags, Floats
 from dehum.report import Interval
@@ -65,7 +65,7 @@ def survey(leads: Leads, workspace: Workspace) -> dict[int, Survey]:
             clips[index] = at_level[:, 0] | at_level[:, 1]
 
     def is_gap(_: int, samples: Floats) -> Flags:
-        return ~np.isfinite(samples)
+        return ~is_sample(samples)
 
     def is_clipped(index: int, samples: Floats) -> Flags:
         return np.isin(samples, found[index].clip_levels)
@@ -75,6 +75,12 @@ def survey(leads: Leads, workspace: Workspace) -> dict[int, Survey]:
     for index, runs in _first_runs(leads, clips, is_clipped, workspace).items():
         found[index] = replace(found[index], clipping=runs)
     return found
+
+
+def extent_of(block: Block) -> Floats:
+    """Return three rows: each channel's least and greatest finite value, and its missing count."""
+    facts = _scan_block(block)
+    return np.stack([-facts[1, _EXTREME], facts[0, _EXTREME], facts[0, _ABSENT]])
 
 
 def warm_up() -> None:
@@ -99,9 +105,9 @@ def _scan(block: Block, facts: Floats) -> None:
             sample = block[row, column]
             if sample < facts[0, _NEXT, column] and -sample < facts[1, _NEXT, column]:
                 continue
-            if not abs(sample) < np.inf:
+            if not abs(sample) < INFINITE:
                 facts[0, _ABSENT, column] += 1
-                facts[1, _ABSENT, column] += abs(sample) == np.inf
+                facts[1, _ABSENT, column] += abs(sample) >= INFINITE
                 continue
             for side in range(2):
                 value = -sample if side else sample

@@ -13,7 +13,7 @@ from dehum.formats import OUTPUT_FORMATS, Output
 from dehum.workspace import Workspace
 
 _COPY_BYTES = 1 << 20
-_SUFFIX_FORMATS = {"dcm": "dicom", "jsonl": "ndjson", "tsv": "csv", "txt": "csv", "zip": "wfdb"}
+_SUFFIX_FORMATS = {"dcm": "dicom", "jsonl": "ndjson", "tsv": "text", "txt": "text", "zip": "wfdb"}
 
 
 def format_for(target: Path, came_as: str = "") -> str | None:

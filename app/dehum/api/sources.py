@@ -12,11 +12,13 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
 
 from dehum import formats
 from dehum.api.records import with_companions
 from dehum.errors import FormatError, LimitError, OptionError
 from dehum.formats import Part, ReadOptions
+from dehum.limits import Limits
 from dehum.pool import WorkerPool, usable_cores
 from dehum.recording import Block, Channel, Recording, Samples
 from dehum.workspace import Workspace
@@ -45,8 +47,11 @@ class _Lasting:
     """Samples that keep their scratch space for as long as anybody holds them."""
 
     def __init__(self, samples: Samples, workspace: Workspace) -> None:
-        self.read = samples.read
+        self._samples = samples
         weakref.finalize(self, _close, workspace, os.getpid())
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> Block:
+        return self._samples.read(channels, start, stop)
 
 
 def _close(workspace: Workspace, owner: int) -> None:
@@ -61,7 +66,21 @@ def _pool(process: int, workers: int) -> WorkerPool:
 
 
 def new_workspace(workers: int | None = None) -> Workspace:
-    return Workspace(_pool(os.getpid(), workers or usable_cores()))
+    return Workspace(_pool(os.getpid(), workers or usable_cores()), local_limits())
+
+
+def local_limits() -> Limits:
+    """The limits, which the same `DEHUM_*` variables set here as in the service."""
+    variables = {name: f"DEHUM_{name.upper()}" for name in Limits.model_fields}
+    try:
+        return Limits.model_validate(
+            {name: os.environ[key] for name, key in variables.items() if key in os.environ}
+        )
+    except ValidationError as error:
+        variable = variables[str(error.errors()[0]["loc"][0])]
+        raise OptionError(
+            f"{variable} cannot be {os.environ[variable]!r:.80}: give a whole number above 0."
+        ) from None
 
 
 @contextmanager
@@ -75,13 +94,14 @@ def closed_on_failure(workspace: Workspace) -> Iterator[Workspace]:
 
 def lasting(recording: Recording, workspace: Workspace) -> Recording:
     """Hand `workspace` over to `recording`, to be closed when that is no longer used."""
-    return replace(recording, samples=cast(Samples, _Lasting(recording.samples, workspace)))
+    return replace(recording, samples=_Lasting(recording.samples, workspace))
 
 
 def is_file(source: object) -> bool:
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(item, str | os.PathLike) for item in source)
-    return isinstance(source, str | os.PathLike | bytes | bytearray) or hasattr(source, "readinto")
+    kinds = str | os.PathLike | bytes | bytearray | memoryview
+    return isinstance(source, kinds) or hasattr(source, "readinto")
 
 
 def parts_of(source: File, workspace: Workspace, *, copy: bool = False) -> list[Part]:
@@ -164,7 +184,7 @@ def _matrix(source: object, options: ReadOptions, workspace: Workspace) -> NDArr
     if values.shape[1] > workspace.limits.max_channels:
         raise LimitError(
             f"The array has {values.shape[1]} channels, and the most is "
-            f"{workspace.limits.max_channels}. Clean it in parts."
+            f"{workspace.limits.max_channels} (DEHUM_MAX_CHANNELS)."
         )
     return values
 

@@ -2,12 +2,13 @@
 
 import shutil
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib import import_module
 from itertools import islice
 
+from dehum.api.sources import local_limits
 from dehum.batch import ledger
 from dehum.batch.ledger import Entry
 from dehum.batch.plan import Job, Plan
@@ -26,7 +27,7 @@ _CONNECT_S = 10
 
 def run(
     plan: Plan, *, workers: int | None = None, scheduler: str | None = None, resume: bool = True
-) -> Iterator[Entry]:
+) -> Generator[Entry, None, None]:
     """Yield an entry for each recording as it ends, first those that were done before."""
     yield from (failure(error.filename, error) for error in plan.unreadable)
     waiting = []
@@ -39,10 +40,12 @@ def run(
     shutil.rmtree(staging, ignore_errors=True)  # what a killed run left half written
     if not waiting:
         return
-    with _cluster(scheduler) if scheduler else _threads(workers or usable_cores()) as submit:
-        staging.mkdir(parents=True, exist_ok=True)
-        yield from _gather(waiting, submit)
-    shutil.rmtree(staging, ignore_errors=True)
+    try:
+        with _cluster(scheduler) if scheduler else _threads(workers or usable_cores()) as submit:
+            staging.mkdir(parents=True, exist_ok=True)
+            yield from _gather(waiting, submit)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
 
 
 def _gather(jobs: Sequence[Job], submit: Submit) -> Iterator[Entry]:
@@ -68,7 +71,7 @@ def _threads(workers: int) -> Iterator[Submit]:
     workspaces: weakref.WeakSet[Workspace] = weakref.WeakSet()
 
     def submit(job: Job) -> Future[Entry]:
-        workspaces.add(workspace := Workspace(pool))
+        workspaces.add(workspace := Workspace(pool, local_limits()))
         return directors.submit(clean_one, job, workspace)
 
     try:

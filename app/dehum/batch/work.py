@@ -5,6 +5,7 @@ from pathlib import Path
 from dehum import pipeline
 from dehum.api.records import is_header
 from dehum.api.saving import refuse_overwriting, save, save_unpacked
+from dehum.api.sources import local_limits
 from dehum.batch import ledger
 from dehum.batch.ledger import Entry, label
 from dehum.batch.plan import PACKED_SUFFIXES, Job
@@ -16,7 +17,7 @@ from dehum.workspace import Workspace
 def clean_one(job: Job, workspace: Workspace | None = None) -> Entry:
     """Do `job`, then close `workspace`. Whatever goes wrong fails this recording alone."""
     try:
-        with workspace or Workspace() as opened:
+        with workspace or Workspace(limits=local_limits()) as opened:
             return _clean(job, opened)
     except AbandonedError:
         raise

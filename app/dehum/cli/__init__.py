@@ -1,8 +1,10 @@
 """The `dehum` command."""
 
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -51,13 +53,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     command = next((word for word in arguments if not word.startswith("-")), None)
     try:
-        build_app(command)(arguments, prog_name="dehum")
+        with _tidy_when_terminated() if command != "serve" else nullcontext():
+            build_app(command)(arguments, prog_name="dehum")
     except BrokenPipeError:  # such as `| head`; Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(_BROKEN_PIPE)
     except (DehumError, OSError) as error:
         typer.echo(f"dehum: {_explain(error)}", err=True)
         sys.exit(_BAD_OPTION if isinstance(error, OptionError) else _FAILED)
+
+
+@contextmanager
+def _tidy_when_terminated() -> Iterator[None]:
+    """Unwind on SIGTERM as on Ctrl-C, so that no scratch copy of a recording is left behind."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _explain(error: DehumError | OSError) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import closing
 
 from rich import box
 from rich.progress import MofNCompleteColumn, Progress
@@ -31,9 +32,10 @@ def clean_archive(
     errors = console(stderr=True)
     entries: list[Entry] = []
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=errors, disable=quiet) as progress:
+    running = batch.run(plan, workers=workers, scheduler=scheduler, resume=resume)
+    with closing(running), Progress(*columns, console=errors, disable=quiet) as progress:
         bar = progress.add_task("Cleaning", total=len(plan.jobs) + len(plan.unreadable))
-        for entry in batch.run(plan, workers=workers, scheduler=scheduler, resume=resume):
+        for entry in running:
             entries.append(entry)
             progress.advance(bar)
             if entry.status == "failed":

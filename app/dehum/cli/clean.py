@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from dehum import batch, pipeline
-from dehum.api.records import with_companions
+from dehum import batch, pipeline, scratch
+from dehum.api.records import is_header, with_companions
 from dehum.api.saving import format_for, refuse_overwriting, save
 from dehum.api.sources import new_workspace
 from dehum.cli.archive import clean_archive
@@ -61,8 +61,9 @@ def clean(
     if out is None and Path(str(options.get("output", ""))).suffix:  # the usual sense of --output
         out = str(options.pop("output"))
     CleanRequest.parse(options)
+    scratch.sweep()
     is_archive = bool(scheduler or include) or not _is_one_recording(sources)
-    if not is_archive and not (out and (Path(out).is_dir() or out.endswith(("/", os.sep)))):
+    if not is_archive and not (out and _is_folder(out, sources[0])):
         _clean_file(sources, Path(out or DASH), report, options, quiet, workers)
         return
     if out is None or Path(out) == DASH or Path(out).is_file() or DASH in sources:
@@ -80,6 +81,13 @@ def _is_one_recording(sources: list[Path]) -> bool:
     if any(source.is_dir() for source in sources):
         return False
     return len(sources) == 1 or set(sources) <= set(with_companions(sources[0]))
+
+
+def _is_folder(out: str, source: Path) -> bool:
+    """A WFDB record is several files, so for one a new name with no suffix is a folder too."""
+    path = Path(out)
+    is_bare = not (path.suffix or path.exists() or path == DASH)
+    return path.is_dir() or out.endswith(("/", os.sep)) or (is_bare and is_header(source))
 
 
 def _clean_file(

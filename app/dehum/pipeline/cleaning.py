@@ -44,7 +44,9 @@ def clean(
     columns: dict[int, tuple[Table, int]] = {}
     changed: set[int] = set()
     for group in treatment.groups:
-        if group.table and (differing := _changed(group.signals, group.table, workspace)):
+        if group.table is None:
+            continue
+        if differing := _changed(group.signals, group.table, workspace) - group.diverged:
             changed |= differing
             columns |= _columns(group)
     infinite = {index for index in columns if triaged.surveys[index].infinite}
@@ -61,7 +63,8 @@ def clean(
 def _columns(group: Treated) -> dict[int, tuple[Table, int]]:
     if group.table is None:
         return {}
-    return {index: (group.table, column) for column, index in enumerate(group.signals.indices)}
+    places = enumerate(group.signals.indices)
+    return {index: (group.table, column) for column, index in places if index not in group.diverged}
 
 
 def _condition(
@@ -86,7 +89,7 @@ def _condition(
         source = replace(signals, recording=dehummed)
         step = Pass(request.conditioning.clean, source, triaged.layout(signals), table)
         warnings += step.run(workspace).warnings
-        groups.append(replace(group, table=table))
+        groups.append(replace(group, table=table, diverged=frozenset()))
     return replace(treatment, groups=groups, warnings=warnings)
 
 

@@ -22,6 +22,10 @@ _VISIBLE_SHARE = 0.003
 _GONE_SHARE = 0.001
 """Nor does a line remain once it is 60 dB down, even with no ECG beneath it."""
 
+_OTHER_GRID_HZ = 5.0
+_DOMINANCE = 2.0
+"""The report is about the other grid's hum only if that is this many times larger."""
+
 _LEAST_SPREAD_HZ = 0.05
 _MOST_SPREAD_HZ = 0.5
 _DIGITS = 6
@@ -45,15 +49,18 @@ def nominal_mains(treatment: Treatment) -> float | None:
 
 
 def seen_mains(treatment: Treatment, spectra: Sequence[Spectra | None]) -> float | None:
-    """The mains as measured; failing that, where a plain line shows that the hum really is."""
-    if treatment.mains_hz is not None:
-        return treatment.mains_hz
-    given_hz = nominal_mains(treatment)
-    for near_hz in ([given_hz] if given_hz else [], GRIDS_HZ):
-        for found in spectra:
-            if found is not None and (hz := locate(found, near_hz)):
-                return hz
-    return None
+    """The mains as measured; or, if the method was sent to the wrong place, where the hum is."""
+    known = [found for found in spectra if found is not None]
+    given_hz, mains_hz = nominal_mains(treatment), treatment.mains_hz
+    if mains_hz is None and given_hz:
+        mains_hz = _locate(known, [given_hz])
+    if mains_hz is None:
+        return _locate(known, GRIDS_HZ)
+    others = [hz for hz in GRIDS_HZ if given_hz and abs(hz - mains_hz) > _OTHER_GRID_HZ]
+    other_hz = _locate(known, others)
+    if other_hz and _size(known, other_hz) > _DOMINANCE * _size(known, mains_hz):
+        return other_hz
+    return mains_hz
 
 
 def measure_group(
@@ -97,20 +104,22 @@ def channel_reports(
     reports = []
     for index, channel in enumerate(triaged.recording.channels):
         seen, hum = triaged.surveys[index], hums.get(index)
+        status = treatment.passed.get(index) or statuses[index]
+        can_clip = status != "auxiliary"  # a marker's resting level is no rail
         reports.append(
             ChannelReport(
                 name=channel.name,
                 unit=channel.unit,
                 fs=channel.fs,
                 length=channel.length,
-                status=treatment.passed.get(index) or statuses[index],
+                status=status,
                 hum_before=hum.before if hum else None,
                 hum_after=hum.after if hum else None,
                 harmonics=hum.lines if hum else [],
                 gaps=seen.gaps,
                 missing_samples=seen.missing,
-                clipping=seen.clipping,
-                clipped_samples=seen.clipped,
+                clipping=seen.clipping if can_clip else [],
+                clipped_samples=seen.clipped if can_clip else 0,
             )
         )
     return reports
@@ -118,6 +127,19 @@ def channel_reports(
 
 def signals_of(treatment: Treatment) -> Collection[int]:
     return [index for group in treatment.groups for index in group.signals.indices]
+
+
+def _locate(spectra: Sequence[Spectra], near_hz: Sequence[float]) -> float | None:
+    return next(filter(None, (locate(found, near_hz) for found in spectra)), None)
+
+
+def _size(spectra: Sequence[Spectra], hz: float) -> float:
+    """The largest line at `hz`, as a share of its channel's swing so that units do not matter."""
+    shares = [0.0]
+    for found in spectra:
+        if line := measure(found, Harmonic(1, hz, aliased=False, spread_hz=_LEAST_SPREAD_HZ)):
+            shares += (line.amplitude[line.stands] / found.swing[line.stands].clip(1e-300)).tolist()
+    return max(_VISIBLE_SHARE, *shares)
 
 
 def _channel_hum(

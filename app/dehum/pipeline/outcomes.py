@@ -1,6 +1,7 @@
 """Join what a method found in separate stretches into one account."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from dehum.cancel.base import Outcome
 from dehum.recording import Floats
 
 _MOST_WARNINGS = 10
+_MEASURED_FIGURE = re.compile(r"[\d.]{3,}")
 _MOST_TRACE_POINTS = 2000
 _SAME_GRID_HZ = 2.0
 
@@ -30,9 +32,7 @@ def merge(pieces: Sequence[Piece]) -> Outcome:
     for piece in pieces:
         skipped |= piece.outcome.skipped
         for order, amplitudes in piece.outcome.treated.items():
-            with np.errstate(over="ignore"):
-                powers[order] = powers.get(order, 0) + np.square(amplitudes) * piece.length / total
-    warnings = dict.fromkeys(text for piece in pieces for text in piece.outcome.warnings)
+            powers[order] = powers.get(order, 0) + np.square(amplitudes) * piece.length / total
     trace = [
         (piece.onset_s + time_s, hz)
         for piece in pieces
@@ -43,7 +43,7 @@ def merge(pieces: Sequence[Piece]) -> Outcome:
         mains_hz=usual_mains(pieces),
         treated={order: np.sqrt(powers[order]) for order in sorted(powers)},
         skipped={order: reason for order, reason in skipped.items() if order not in powers},
-        warnings=tuple(warnings)[:_MOST_WARNINGS],
+        warnings=_distinct(text for piece in pieces for text in piece.outcome.warnings),
         time_s=tuple(time_s for time_s, _ in trace),
         frequency_hz=tuple(hz for _, hz in trace),
     )
@@ -58,3 +58,11 @@ def usual_mains(pieces: Sequence[Piece]) -> float | None:
     median_hz = hz[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)]
     near = np.abs(hz - median_hz) < _SAME_GRID_HZ
     return float(median_hz + np.average(hz[near] - median_hz, weights=lengths[near]))
+
+
+def _distinct(warnings: Iterable[str]) -> tuple[str, ...]:
+    """Keep one of each kind, since every stretch tells the same thing with its own figures."""
+    kinds: dict[str, str] = {}
+    for text in warnings:
+        kinds.setdefault(_MEASURED_FIGURE.sub("", text), text)
+    return tuple(kinds.values())[:_MOST_WARNINGS]

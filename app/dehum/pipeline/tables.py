@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dehum.analysis.leads import is_infinite, is_sample
 from dehum.recording import Block, Samples
 from dehum.workspace import Workspace
 
@@ -82,7 +83,7 @@ class Overlay:
                 block[:, places] = source.read(columns, start, stop)
         if any(index in self.infinite for index in channels):
             before = self.original.read(channels, start, stop)
-            return np.where(np.isinf(before), before, block)
+            return np.where(is_infinite(before), before, block)
         return block
 
 
@@ -96,6 +97,6 @@ class Removed:
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> Block:
         before = self.original.read(channels, start, stop)
-        taken = np.isfinite(before) & [index not in self.kept for index in channels]
+        taken = is_sample(before) & [index not in self.kept for index in channels]
         after = self.cleaned.read(channels, start, stop)
         return np.subtract(before, after, out=before.copy(), where=taken)

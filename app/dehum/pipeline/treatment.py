@@ -12,6 +12,7 @@ from dehum.cancel.base import Method, Outcome
 from dehum.cancel.passthrough import Passthrough
 from dehum.designs.custom import Custom
 from dehum.errors import OptionError, SignalError
+from dehum.pipeline.guard import Guarded
 from dehum.pipeline.outcomes import Piece, usual_mains
 from dehum.pipeline.stretches import Pass
 from dehum.pipeline.tables import OpenTable, Table
@@ -29,11 +30,15 @@ _MOST_EXCERPT_ROWS = 1 << 20
 
 @dataclass(frozen=True)
 class Treated:
-    """One group's result. `signals` are the first columns of `table`, if one was written."""
+    """One group's result. `signals` are the first columns of `table`, if one was written.
+
+    The `diverged` channels' columns are not to be used.
+    """
 
     signals: Leads
     outcome: Outcome = field(default_factory=Outcome)
     table: Table | None = None
+    diverged: frozenset[int] = frozenset()
 
     @property
     def found_hum(self) -> bool:
@@ -75,7 +80,7 @@ def treat(
             continue
         if treated.found_hum or _can_hold(method, signals.fs):
             groups.append(treated)
-            warnings += treated.outcome.warnings
+            warnings += [*treated.outcome.warnings, *_divergence(triaged, treated, method)]
         else:
             passed |= dict.fromkeys(signals.indices, "too_slow")
     if method.finds_mains and method.needs_mains:
@@ -119,8 +124,11 @@ def _treat_group(
             option="reference",
         )
     table = open_table(leads.length, leads.width)
-    outcome = Pass(method.clean, leads, triaged.layout(leads), table).run(workspace)
-    return Treated(signals, outcome, table)
+    guard = Guarded(table)
+    may_diverge = method.family in ("estimator", "adaptive")
+    step = Pass(method.clean, leads, triaged.layout(leads), guard if may_diverge else table)
+    outcome = step.run(workspace)
+    return Treated(signals, outcome, table, guard.diverged(signals.indices, triaged.surveys))
 
 
 def _is_the_main_group(triaged: Triage, signals: Leads) -> bool:
@@ -136,6 +144,16 @@ def _awaits_mains(method: Method) -> bool:
 def _can_hold(method: Method, fs: float) -> bool:
     lowest_hz = LOWEST_MAINS_HZ if method.mains == "auto" else method.mains
     return not method.needs_mains or fs > 2 * lowest_hz
+
+
+def _divergence(triaged: Triage, treated: Treated, method: Method) -> list[str]:
+    names = [triaged.recording.channels[index].name for index in sorted(treated.diverged)]
+    if not names:
+        return []
+    return [
+        f"`{method.name}` gave impossible values in {', '.join(names)}, so its result there was "
+        "not used. Try a fixed filter, such as method=allpass."
+    ]
 
 
 def _blind_spot(method: Method, fs: float) -> list[str]:

@@ -60,7 +60,7 @@ def describe_faults(channels: Sequence[ChannelReport]) -> list[str]:
     for status, words in _PASSED_THROUGH.items():
         if named := [channel for channel in channels if channel.status == status]:
             warnings.append(f"{words}, and left as it came: {_names(named)}.")
-    clipped = [c for c in channels if c.clipped_samples and c.status not in ("auxiliary", "railed")]
+    clipped = [c for c in channels if c.clipped_samples and c.status != "railed"]
     if clipped:
         count = sum(channel.clipped_samples for channel in clipped)
         warnings.append(f"{count} samples are clipped in {_names(clipped)}.")
