@@ -1,6 +1,9 @@
 """Seeded properties of text, xlsx, JSON, FHIR and archives: round trips, and damage."""
 
 import gzip
+import json
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dehum.errors import DehumError
+from dehum.recording import Annotation, Break
 from dehum.workspace import Workspace
 from support.tables import columns, read, recording_of, shifted, signals, wave, written
 
@@ -67,3 +71,54 @@ def test_a_damaged_file_is_refused_or_read_and_written_whole(format, workspace):
             continue
         assert written(shifted(recording), workspace)
     assert refused > 10
+
+
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1e308,
+    1e-308,
+    2**63,
+    "",
+    "x",
+    "inf",
+    [],
+    [[]],
+    [{}],
+    {},
+    {"a": [1]},
+]
+
+
+def with_one_value_swapped(value):
+    """Yield copies of a JSON document, each with an odd value in place of one of its own."""
+    yield from ODD_VALUES
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from ({**value, key: odd} for odd in with_one_value_swapped(item))
+    elif isinstance(value, list) and value:
+        yield from ([odd, *value[1:]] for odd in with_one_value_swapped(value[0]))
+        yield from ([*value[:-1], odd] for odd in ODD_VALUES)
+
+
+@pytest.mark.parametrize("format", ["json", "ndjson", "fhir"])
+def test_a_value_of_the_wrong_type_is_refused_in_our_own_words(format, workspace):
+    recording = replace(
+        recording_of(wave(3, 1), breaks=(Break(2, 1.0),) * (format != "fhir")),
+        start_time=datetime(2024, 1, 1, tzinfo=UTC),
+        annotations=(Annotation(0.0, "start", 1.0),),
+    )
+    lines = [json.loads(line) for line in written(recording, workspace, format).splitlines()]
+    causes = set()
+    for number, line in enumerate(lines[:2]):
+        for odd in with_one_value_swapped(line):
+            text = "\n".join(map(json.dumps, [*lines[:number], odd, *lines[number + 1 :]]))
+            try:
+                again = shifted(read(text, workspace))
+            except DehumError as refusal:
+                causes.add(repr(refusal.__cause__))
+                continue
+            assert all(written(again, workspace, name) for name in (None, "csv", "fhir"))
+    assert causes == {"None"}

@@ -84,7 +84,8 @@ def _read_blocks(
     check_channel_count(len(entries), "NDJSON", workspace.limits)
     stores: dict[tuple[int, ...], SampleStore] = {}
     places: dict[int, tuple[SampleStore, int]] = {}
-    for number, line in lines:
+    for number, value in lines:
+        line = {"samples": [value]} if isinstance(value, list) else value
         if not isinstance(line, dict) or not isinstance(line.get("samples", []), list):
             raise damaged("NDJSON", f"line {number} is not an object with a list of `samples`")
         if not line.get("samples"):

@@ -127,6 +127,7 @@ def test_a_word_in_row_90000_is_refused_with_its_line(end, workspace):
     [
         (lines("{0},{1}", TWO), "fs"),
         ("time,I\n" + lines("{i},{0}", TWO), "fs"),
+        ("Timestamp (ticks),I\n" + lines("{us},{0}", TWO), "fs"),
         ("time (s),I\n" + lines("{i}e-7,{0}", TWO), "fs"),
         ("# notch 50 Hz, low-pass 150 Hz\n" + lines("{0}", TWO), "fs"),
         ("time (s),time (ms),I\n" + lines("{t},{i},{0}", TWO), "time_column"),

@@ -25,6 +25,7 @@ _NAME_KEYS = ("channels", "names", "channel_names", "leads", "labels", "columns"
 _FEWEST_SIDEWAYS_VALUES = 33
 """Under `samples`, shorter inner lists are always rows, as in a stream's chunks."""
 
+_LONGEST_S = 1e10
 _SIDE_LIST_SHARE = 0.1
 """A list this much shorter than the longest holds beats or notes, not samples."""
 
@@ -84,14 +85,20 @@ def with_extras(recording: Recording, top: Mapping[str, Any]) -> Recording:
     with suppress(ValueError, TypeError, KeyError):
         notes = (
             Annotation(
-                float(note["onset_s"]),
+                _seconds(note["onset_s"]),
                 str(note["text"]),
-                None if note.get("duration_s") is None else float(note["duration_s"]),
+                None if note.get("duration_s") is None else _seconds(note["duration_s"]),
             )
             for note in top["annotations"]
         )
         recording = replace(recording, annotations=tuple(notes))
     return recording
+
+
+def _seconds(value: Any) -> float:
+    if not abs(float(value)) < _LONGEST_S:
+        raise ValueError("no recording is that long")
+    return float(value)
 
 
 def _is_words(value: object) -> bool:
@@ -118,7 +125,9 @@ def _is_channel_list(value: object) -> bool:
     """Tell a list of channels from a list of packets, whose objects have no names."""
     if not (isinstance(value, list) and value and _is_channel(value[0])):
         return False
-    timed = any(names.names_time(*names.split_heading(key)) for key in value[0])
+    timed = any(
+        key in ("seq", "start") or names.names_time(*names.split_heading(key)) for key in value[0]
+    )
     return len(value) == 1 or not timed or bool(_channel_name(value[0]))
 
 
@@ -246,9 +255,9 @@ def read_channel(
     channel = Channel(name, own.fs or np.nan, length, own.unit, bool(auxiliary))
     try:
         jumps = [
-            Break(int(one["index"]), float(one["onset_s"])) for one in entry.get("breaks") or ()
+            Break(int(one["index"]), _seconds(one["onset_s"])) for one in entry.get("breaks") or ()
         ]
-    except (TypeError, KeyError, ValueError):
+    except (TypeError, KeyError, ValueError, OverflowError):
         jumps = [Break(0, 0.0)]
     channel = replace(channel, breaks=tuple(jumps))
     if jumps and any(start >= stop for start, stop in channel.stretches):

@@ -27,12 +27,16 @@ _UNITS = ("s", "ms", "us", "ns")
 
 @dataclass(frozen=True)
 class Clock:
-    """One time column. `unit` is empty where neither the file nor the caller gives it."""
+    """One time column. `unit` is empty where neither the file nor the caller gives it.
+
+    `ticks` marks a device's own counts, whose length cannot be guessed.
+    """
 
     name: str
     unit: str
     first: float
     timeline: Timeline
+    ticks: bool = False
 
     def rate_hz(self, expected_hz: float | None) -> float | None:
         """Return the rate that this column gives, unless it is absurd or its unit is unclear."""
@@ -45,7 +49,7 @@ class Clock:
                 return rate
             # Steps of exactly one could be milliseconds or a count of samples.
             counts = abs(self.timeline.period - 1) < 1e-9 and not self._counts_from_1970(unit)
-            if _GUESSABLE_HZ[0] <= rate <= _GUESSABLE_HZ[1] and not counts:
+            if _GUESSABLE_HZ[0] <= rate <= _GUESSABLE_HZ[1] and not (counts or self.ticks):
                 return rate
         return None
 

@@ -1,5 +1,6 @@
 """From a table's columns to a recording: which are time, which are signals, which are neither."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -125,7 +126,8 @@ def _find_clocks(
         stated = column.unit if column.unit in names.SECONDS_PER else ""
         unit = "s" if column.kind == "stamp" else options.time_unit or stated
         first = float(glance[0, index])
-        return Clock(table.label(index), unit, first, timeline) if timeline else None
+        ticks = re.search("(?i)tick|uncal|raw", column.name + column.unit) is not None
+        return Clock(table.label(index), unit, first, timeline, ticks) if timeline else None
 
     named = [
         index

@@ -166,7 +166,7 @@ class Parser:
             return np.where(inside | long, bare, False)
         long = np.bincount(runs, hollow)[runs] >= _FEWEST_BLANKS_IN_A_GAP
         rows.skipped_blanks = int(np.count_nonzero(hollow & inside & ~long & ~quoted))
-        return hollow & (quoted | (inside & long))
+        return np.where(quoted | (inside & long), hollow, False)
 
     def _settle_width(self, piece: Piece, rows: Rows, row: int, needed: int) -> None:
         width = len(self.layout.spellings)
