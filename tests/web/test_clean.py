@@ -71,10 +71,11 @@ def test_the_paper_is_to_scale_and_no_zoom_loses_a_spike(visit):
     samples[:, 0] += 1e-3 * np.random.default_rng(0).standard_normal(len(samples))
     samples[2 * FS] = 1.5
     samples[3 * FS : 4 * FS] = np.nan
-    page = visit()
+    page = visit("design?method=none")
+    button(page, "Use on my recording").click()
     choose(page, as_csv(samples))
-    page.get_by_label("Overlaid").check()
     expect_span(page, "from 0.0 s")
+    page.get_by_label("Overlaid").check()
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     margin, per_second, per_millivolt = 40, 25 * 4, 10 * 4  # four pixels to a millimetre
@@ -206,3 +207,24 @@ def test_a_recording_too_long_to_hold_is_shown_in_parts_and_downloaded_whole(vis
     button(page, "Later").click()
     expect_span(page, "from 5.0 s to 10.0 s")
     assert len(np.loadtxt(download(page).path(), delimiter=",", skiprows=1)) == len(NOISY)
+
+
+ENVELOPES = """async ([samples, views]) => {
+  const { Trace } = await import("./static/js/draw/trace.js");
+  const trace = Trace.from(samples, 1);
+  return views.map((view) => Object.values(trace.envelope(...view)).map((side) => [...side]));
+}"""
+
+
+def test_an_envelope_holds_each_columns_extremes_to_within_half_a_column(visit):
+    rng = np.random.default_rng(7)
+    samples = rng.standard_normal(20_000).cumsum().round(2).astype(np.float32)
+    widths = np.exp(rng.uniform(np.log(3), np.log(1500), 25)).tolist()
+    views = [[float(rng.uniform(width, 2000)), width, 10] for width in widths]
+    envelopes = visit().evaluate(ENVELOPES, [samples.tolist(), views])
+    for (start, width, count), (lows, highs) in zip(views, envelopes, strict=True):
+        for column in range(count):
+            edges = np.ceil(start + width * (column + np.array([0, 0.5, 1, 1.5]))).astype(int)
+            inner, outer = samples[edges[1] : edges[2]], samples[edges[0] : edges[3]]
+            assert outer.min() <= lows[column] <= inner.min()
+            assert inner.max() <= highs[column] <= outer.max()

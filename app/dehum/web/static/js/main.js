@@ -24,8 +24,7 @@ const bench = {
   exports: null,
   files: null,
   reading: {},
-  fs: null,
-  mainsHz: null,
+  report: null,
   go,
 };
 

@@ -21,6 +21,7 @@ const STATUS = {
   railed: "At its limit",
   missing: "No signal",
   auxiliary: "Not a signal",
+  reference: "Reference",
   too_slow: "Too slow for hum",
   not_selected: "Not chosen",
   unfiltered: "Not filtered",
@@ -42,17 +43,19 @@ export function worstChannel({ channels }) {
 function headline(report) {
   if (report.method === "none") return ["idle", "Nothing was filtered"];
   if (report.hum_remains) return ["caution", "Some hum remains"];
-  return report.hum_found ? ["good", "Hum removed"] : ["good", "No hum found"];
+  return report.hum_found ? ["good", "Hum removed"] : ["good", "Nothing to remove"];
 }
 
 /** What a Verdict shows for a report. */
 export function verdictOn(report) {
   const [tone, title] = headline(report);
   const worst = report.channels[worstChannel(report)];
+  // The server judges whether what is left stands out of the noise, and the figure must agree.
+  const inTheNoise = report.summary.includes("too little to measure");
   const figures = [
     ["Mains", hertz(report.mains_hz)],
     ["Hum before", amplitude(worst.hum_before, worst.unit)],
-    ["Hum after", amplitude(worst.hum_after, worst.unit)],
+    ["Hum after", amplitude(inTheNoise ? 0 : worst.hum_after, worst.unit)],
   ];
   return {
     tone,

@@ -98,7 +98,7 @@ class CleanView {
 
   /** Clear away the last recording, with everything that was said about it. */
   begin(files) {
-    Object.assign(this.bench, { files, reading: {}, fs: null, mainsHz: null });
+    Object.assign(this.bench, { files, reading: {}, report: null });
     this.reading.reset();
     this.results.clear();
     this.method.forget("channels", "reference");
@@ -136,8 +136,7 @@ class CleanView {
       fill(this.about, h("p.filename", nameOf(files)), h("p.hint", shape));
       Object.assign(this.bench, {
         reading,
-        mainsHz: preview.report.mains_hz,
-        fs: Math.max(...preview.channels.map(({ fs }) => fs)),
+        report: preview.report,
       });
     };
     this.run("Cleaning", work, () => this.clean(startS));
@@ -147,9 +146,7 @@ class CleanView {
     clearProblems(this.work);
     this.reading.withdraw();
     this.notice.hidden = true;
-    this.results.element.classList.add("stale");
-    this.task.element.classList.toggle("alone", this.results.element.hidden);
-    this.task.element.classList.toggle("floating", !this.results.element.hidden);
+    this.task.cover(this.results.element);
     this.task.run(label, work, {
       onProblem: (problem) => this.refuse(problem, retry),
       onCancel: () =>

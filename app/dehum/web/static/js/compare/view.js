@@ -38,14 +38,14 @@ class CompareView {
       "keydown",
       ({ key, target }) => key === "Enter" && target.type === "text" && run(),
     );
-    this.stage = h(
+    const stage = h(
       "div.stage",
       this.task.element,
       this.reading.question,
       this.intro,
       this.outcome.element,
     );
-    this.element = h("div.bench", rail, this.stage);
+    this.element = h("div.bench", rail, stage);
   }
 
   /** Follow the recording that is open in Clean. The sample is not followed: its truth is not kept. */
@@ -72,7 +72,8 @@ class CompareView {
   run() {
     clearProblems(this.element);
     this.reading.withdraw();
-    this.outcome.element.classList.add("stale");
+    this.intro.hidden = true;
+    this.task.cover(this.outcome.element);
     const work = async (progress) => {
       const trial = await requestJson("v1/compare", { ...this.setup.request, ...progress });
       this.reveal(true);

@@ -24,6 +24,11 @@ export function setChoices(select, pairs) {
   );
 }
 
+/** Tell listeners of a value that a script has set on the user's behalf. */
+export function announceChange(control) {
+  for (const type of ["input", "change"]) control.dispatchEvent(new Event(type, { bubbles: true }));
+}
+
 export function checkbox(label, onchange, checked = false) {
   const input = h("input", { type: "checkbox", onchange, checked });
   return { input, element: h("label.check", input, label) };

@@ -16,7 +16,7 @@ const FAMILIES = {
 /** These mean the same for every method, so they outlive a change of method. */
 const SHARED = ["mains", "harmonics"];
 
-export function methodGroups(methods) {
+function methodGroups(methods) {
   const groups = Object.entries(FAMILIES).map(([family, label]) => [
     label,
     methods.filter((method) => method.family === family),
@@ -37,11 +37,7 @@ export class MethodPicker {
         members.map(({ name, title }) => h("option", { value: name }, title)),
       ),
     );
-    this.select = h(
-      "select",
-      { oninput: () => this.rebuild(this.kept()), onchange: () => this.rebuild(this.kept()) },
-      groups,
-    );
+    this.select = h("select", { onchange: () => this.rebuild(this.kept()) }, groups);
     this.about = h("p.hint");
     this.list = h("div.stack");
     this.fold = folded && h("details", h("summary", "Parameters"), this.list);

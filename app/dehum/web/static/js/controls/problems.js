@@ -1,7 +1,7 @@
 /** Showing a refusal beside the control that settles it. */
 
 import { h, prose, uniqueId } from "../core/dom.js";
-import { button } from "./basic.js";
+import { announceChange, button } from "./basic.js";
 
 /** More choices than this are left to the server's sentence. */
 const MOST_CHOICES = 12;
@@ -35,8 +35,7 @@ export function showBeside(field, problem) {
   const control = field.querySelector("input, select");
   const pick = (value) => {
     control.value = value;
-    control.dispatchEvent(new Event("input", { bubbles: true }));
-    control.dispatchEvent(new Event("change", { bubbles: true }));
+    announceChange(control);
   };
   const offered =
     control.type === "text" && problem.choices?.length <= MOST_CHOICES ? problem.choices : [];

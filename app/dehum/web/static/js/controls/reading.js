@@ -17,8 +17,13 @@ const LABELS = {
   channel_count: "Number of channels",
 };
 
+const QUESTIONS = {
+  fs: "How many samples a second were recorded?",
+  variable: "Which part of the file holds the ECG?",
+};
+
 /** These can always be set; the others appear once the server has asked for them. */
-const ALWAYS = ["fs", "unit", "time_column"];
+const ALWAYS = ["fs", "unit", "variable", "time_column"];
 
 const COMMON_RATES = ["125", "250", "360", "500", "1000"];
 
@@ -69,9 +74,10 @@ export class Reading {
     if (!Object.hasOwn(LABELS, problem.option ?? "")) return false;
     const element = this.fieldFor(problem.option);
     const rate = problem.option === "fs";
-    const title = rate
-      ? "How many samples a second were recorded?"
-      : "How should this file be read?";
+    const title =
+      problem.status === 415
+        ? "This is not a format that dehum knows"
+        : (QUESTIONS[problem.option] ?? "How should this file be read?");
     fill(
       this.question,
       h("h2", title),

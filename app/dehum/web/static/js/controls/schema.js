@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { labelFor } from "../core/words.js";
-import { choice, field } from "./basic.js";
+import { announceChange, choice, field } from "./basic.js";
 
 const LABELS = {
   mains: "Mains (Hz)",
@@ -19,6 +19,18 @@ function forms(schema) {
 function listed({ type, enum: values, const: only }) {
   if (type === "boolean") return ["true", "false"];
   return values ?? (only === undefined ? null : [only]);
+}
+
+/** The up and down arrows change a number by one in its last digit, as a knob would. */
+function stepByArrows(event) {
+  const way = { ArrowUp: 1, ArrowDown: -1 }[event.key];
+  const input = event.target;
+  const number = /^-?\d+(?:\.(\d{1,12}))?$/.exec(input.value.trim() || input.placeholder);
+  if (!way || !number) return;
+  const decimals = number[1]?.length ?? 0;
+  event.preventDefault();
+  input.value = (Number(number[0]) + way * 10 ** -decimals).toFixed(decimals);
+  announceChange(input);
 }
 
 /** Returns `{ control, element }`. An empty control means the default. */
@@ -40,6 +52,7 @@ export function schemaField(name, schema) {
       autocomplete: "off",
       autocapitalize: "none",
       spellcheck: "false",
+      onkeydown: stepByArrows,
     });
   }
   return {

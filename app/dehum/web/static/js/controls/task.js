@@ -18,6 +18,13 @@ export class Task {
     );
   }
 
+  /** Float over a result that is being replaced, or else stand in its place. */
+  cover(result) {
+    this.element.classList.toggle("alone", result.hidden);
+    this.element.classList.toggle("floating", !result.hidden);
+    result.classList.add("stale");
+  }
+
   /** Stop the current work; its `onCancel` runs. */
   cancel() {
     this.controller?.abort();

@@ -6,6 +6,9 @@ const UNREACHABLE =
   "The server did not answer, or broke off. Check that it is running and that the file has not " +
   "changed since you chose it, then try again.";
 
+/** A longer option, such as the taps of a FIR, goes in the form: proxies limit an address. */
+const LONGEST_IN_QUERY = 1000;
+
 /** A refusal. `option` names the control that would settle it, and `choices` its possible values. */
 export class Problem extends Error {
   constructor({ detail, option, choices, status }) {
@@ -20,9 +23,9 @@ export function address(path, query = {}) {
   return url;
 }
 
-/** The headers that identify the user. */
-export function credentials() {
-  return apiKey() ? { Authorization: `Bearer ${apiKey()}` } : {};
+/** A stream's token stands in for the key. */
+function credentials(query) {
+  return apiKey() && !query?.token ? { Authorization: `Bearer ${apiKey()}` } : {};
 }
 
 /**
@@ -36,7 +39,10 @@ export async function request(path, settings = {}) {
     if (answer.status < 400) {
       return { body: answer.response, header: (name) => answer.getResponseHeader(name) };
     }
-    const retry = answer.status === 401 && (key !== apiKey() || (await askForKey(Boolean(key))));
+    const retry =
+      answer.status === 401 &&
+      !settings.query?.token &&
+      (key !== apiKey() || (await askForKey(Boolean(key))));
     if (!retry) throw await problemIn(answer.response, answer.status);
   }
 }
@@ -49,7 +55,7 @@ export async function requestJson(path, settings) {
 }
 
 /** The Problem in a refusal's body, which a proxy may have replaced with a page of its own. */
-export async function problemIn(body, status) {
+async function problemIn(body, status) {
   const fallback = { detail: `The server answered with status ${status}.`, status };
   try {
     return new Problem({ ...fallback, ...JSON.parse(await body.text()) });
@@ -63,9 +69,11 @@ function send(path, { method, query, json, files, signal, onProgress }) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const xhr = new XMLHttpRequest();
-    xhr.open(method ?? (json || files ? "POST" : "GET"), address(path, query));
+    const form = files && multipart(files, query);
+    const short = Object.entries(query ?? {}).filter(([name]) => !form?.has(name));
+    xhr.open(method ?? (json || files ? "POST" : "GET"), address(path, short));
     xhr.responseType = "blob";
-    const headers = { ...credentials(), ...(json && { "Content-Type": "application/json" }) };
+    const headers = { ...credentials(query), ...(json && { "Content-Type": "application/json" }) };
     for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
     if (onProgress) {
       xhr.upload.onprogress = (event) => onProgress("sending", event);
@@ -76,12 +84,15 @@ function send(path, { method, query, json, files, signal, onProgress }) {
     xhr.onerror = () => reject(new Problem({ detail: UNREACHABLE }));
     xhr.onabort = () => reject(signal?.reason ?? new DOMException("Left the page", "AbortError"));
     signal?.addEventListener("abort", () => xhr.abort());
-    xhr.send(files ? multipart(files) : json && JSON.stringify(json));
+    xhr.send(form ?? (json && JSON.stringify(json)));
   });
 }
 
-function multipart(files) {
+function multipart(files, options = {}) {
   const form = new FormData();
+  for (const [name, value] of Object.entries(options)) {
+    if (String(value).length > LONGEST_IN_QUERY) form.append(name, value);
+  }
   for (const file of files) form.append("file", file);
   return form;
 }

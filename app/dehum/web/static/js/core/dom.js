@@ -61,12 +61,11 @@ export function table(name, headings, rows) {
   );
 }
 
-/** Labelled figures, from [label, value] pairs. Pairs with no value are left out. */
+/** Labelled figures, from [label, value] pairs. */
 export function readouts(pairs) {
-  const known = pairs.filter(([, value]) => value != null);
   return h(
     "dl.readouts",
-    known.map(([label, value]) => h("div", h("dt", label), h("dd", value))),
+    pairs.map(([label, value]) => h("div", h("dt", label), h("dd", value))),
   );
 }
 

@@ -1,13 +1,15 @@
 /** The API key: asked for when the server wants one, and kept until the tab closes. */
 
-const STORED = "dehum-key";
+import { remembered } from "./memory.js";
+
+const key = remembered("sessionStorage", "dehum-key");
 const dialog = document.querySelector("#key-dialog");
 const input = dialog.querySelector("input");
 const opener = document.querySelector("#key-button");
 let asking = null;
 
 export function apiKey() {
-  return sessionStorage.getItem(STORED);
+  return key.get();
 }
 
 /** Show the dialog, once for all the requests that wait on it. Resolves to whether a key was given. */
@@ -20,7 +22,7 @@ export function askForKey(refused = false) {
     dialog.showModal();
     const closed = () => {
       const given = dialog.returnValue === "use";
-      if (given) sessionStorage.setItem(STORED, input.value.trim());
+      if (given) key.set(input.value.trim());
       input.value = "";
       asking = null;
       resolve(given);

@@ -1,8 +1,9 @@
 /** Light and dark, and the stylesheet's colours for drawing on canvases. */
 
 import { h } from "./dom.js";
+import { remembered } from "./memory.js";
 
-const STORED = "dehum-theme";
+const chosen = remembered("localStorage", "dehum-theme");
 const system = matchMedia("(prefers-color-scheme: dark)");
 const changes = new EventTarget();
 
@@ -19,11 +20,10 @@ export function startTheme(button) {
     button.setAttribute("aria-pressed", isDark());
     changes.dispatchEvent(new Event("change"));
   };
-  const stored = localStorage.getItem(STORED);
-  if (stored) document.documentElement.dataset.theme = stored;
+  if (chosen.get()) document.documentElement.dataset.theme = chosen.get();
   button.addEventListener("click", () => {
     document.documentElement.dataset.theme = isDark() ? "light" : "dark";
-    localStorage.setItem(STORED, document.documentElement.dataset.theme);
+    chosen.set(document.documentElement.dataset.theme);
     announce();
   });
   system.addEventListener("change", announce);

@@ -36,6 +36,7 @@ export function hertz(value) {
 /** An amplitude, in microvolts or millivolts where the unit is a voltage. */
 export function amplitude(value, unit) {
   if (!Number.isFinite(value)) return NOTHING;
+  if (value === 0) return "none seen";
   const scale = microvoltsPer(unit);
   if (!scale) return quantity(value, unit || "units");
   const microvolts = value * scale;

@@ -25,7 +25,7 @@ export function verdictOn(design, title) {
         "Passband ripple",
         design.passband_ripple_db === null ? NOTHING : `${design.passband_ripple_db.toFixed(2)} dB`,
       ],
-    ],
+    ].filter(([, value]) => value !== NOTHING),
     warnings: design.warnings,
   };
 }

@@ -27,24 +27,25 @@ function timePlot({ time_s: x, values: y }) {
   return { xLabel: "Time (s)", yLabel: "Output", series: [{ x, y, colour: "accent" }] };
 }
 
-function heartbeatPlots(beat) {
-  const { time_s: x, before_mv: before = [] } = beat ?? {};
-  const sides = beat
-    ? [
-        ["One pass", beat.causal_mv, "hum"],
-        ["Zero phase", beat.zero_phase_mv, "accent"],
-      ]
-    : [];
-  const series = sides.map(([label, y, colour]) => ({ x, y, label, colour }));
-  const errors = series.map((line) => ({
+/** The beat before and after, and the difference, which is too small to see beside the beat. */
+function heartbeatPlots({
+  time_s: x,
+  before_mv: before,
+  causal_mv: causal,
+  zero_phase_mv: zeroPhase,
+}) {
+  const filtered = [
+    { x, y: causal, label: "One pass", colour: "hum" },
+    { x, y: zeroPhase, label: "Zero phase", colour: "accent" },
+  ];
+  const errors = filtered.map((line) => ({
     ...line,
     y: line.y.map((value, index) => 1000 * (value - before[index])),
   }));
-  const original = { x: x ?? [], y: before, label: "Original", colour: "before" };
-  const xLabel = beat ? "Time (s)" : "An unstable filter has no such response";
+  const original = { x, y: before, label: "Original", colour: "before" };
   return [
-    { xLabel, yLabel: "mV", series: [original, ...series] },
-    { xLabel, yLabel: "µV", series: beat ? errors : [original] },
+    { xLabel: "Time (s)", yLabel: "mV", series: [original, ...filtered] },
+    { xLabel: "Time (s)", yLabel: "µV", series: errors },
   ];
 }
 
@@ -70,11 +71,14 @@ export class Plots {
   }
 
   show(design) {
-    const [beat, error] = heartbeatPlots(design.heartbeat);
     const roots = (list) => list?.map(({ real, imag }) => [real, imag]);
     this.magnitude.show({ ...frequencyPlot(design, "magnitude_db", "dB", 1), floor: FLOOR_DB });
-    this.beat.show(beat);
-    this.error.show(error);
+    // An unstable filter has no settled answer to a beat.
+    const beats = design.heartbeat ? heartbeatPlots(design.heartbeat) : [];
+    [this.beat, this.error].forEach((chart, index) => {
+      chart.element.hidden = !beats[index];
+      if (beats[index]) chart.show(beats[index]);
+    });
     this.phase.show(frequencyPlot(design, "phase_rad", "Degrees", 180 / Math.PI));
     this.delay.show(frequencyPlot(design, "group_delay_s", "ms", 1000));
     this.plane.show(roots(design.poles), roots(design.zeros));

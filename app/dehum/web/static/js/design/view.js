@@ -1,6 +1,6 @@
 /** Design: a fixed filter's form, with its responses following as the values change. */
 
-import { button, choice, copyButton, field, form } from "../controls/basic.js";
+import { button, choice, copyButton, field, form, inline } from "../controls/basic.js";
 import { MethodPicker } from "../controls/method.js";
 import { clearProblems, showProblem } from "../controls/problems.js";
 import { Task } from "../controls/task.js";
@@ -13,15 +13,21 @@ import { Plots } from "./plots.js";
 /** Long enough to type a number without asking for each of its digits. */
 const TYPING_PAUSE_MS = 250;
 
-const FIRST = { fs: 500, mains: 50, harmonics: "1,3" };
+/** The values to begin with: those of the recording that is open, if it has hum. */
+function firstDesign(report) {
+  if (!report?.mains_hz) return { fs: 500, mains: 50, harmonics: "1,3" };
+  const fs = Math.max(...report.channels.map((channel) => channel.fs));
+  const orders = report.harmonics_treated.filter((order) => order * report.mains_hz < fs / 2);
+  return { fs, mains: report.mains_hz.toFixed(2), harmonics: orders.join() };
+}
 
 export const designView = (bench) => new DesignView(bench);
 
 class DesignView {
   constructor(bench) {
     this.bench = bench;
-    this.task = new Task("div.card.task.patient.floating");
-    this.exporting = new Task("div.task.patient");
+    this.task = new Task("div.card.task.patient");
+    this.exporting = new Task("div.card.task.patient.floating");
     this.rate = h("input", { type: "text", inputmode: "decimal" });
     this.method = new MethodPicker(bench.methods, {
       without: ["phase", "start"],
@@ -52,35 +58,34 @@ class DesignView {
     );
     this.element = h(
       "div.bench",
-      h("div.rail.follows", card("Filter", this.form), this.takeAway()),
-      h("div.stage", this.task.element, this.adaptive, this.results),
+      h("div.rail.follows", card("Filter", this.form)),
+      h("div.stage", this.task.element, this.takeAway(), this.adaptive, this.results),
     );
-    this.rate.value = bench.fs ?? FIRST.fs;
-    this.method.set({
-      method: bench.methods.find(({ designable }) => designable).name,
-      mains: bench.mainsHz ? Math.round(bench.mainsHz * 100) / 100 : FIRST.mains,
-      harmonics: bench.fs ? "" : FIRST.harmonics,
-    });
+    const { fs, ...values } = firstDesign(bench.report);
+    this.rate.value = fs;
+    this.method.set({ method: bench.methods.find(({ designable }) => designable).name, ...values });
   }
 
   takeAway() {
+    const use = () => this.bench.go("clean").useMethod(this.method.options);
     this.format = choice(this.bench.exports.map(({ name, title }) => [name, title]));
     this.exports = h(
-      "div.stack",
-      field("Export as", this.format, { option: "format" }),
+      "div.tools",
+      inline("Export as", this.format),
       button("Download", () => this.download()),
+    );
+    const sharing = h(
+      "div.actions",
+      button("Use on my recording", use, { class: "primary" }),
+      copyButton("Copy link", () => this.link.href),
+    );
+    this.actions = h(
+      "section.card.slim",
+      { "aria-label": "Use and export" },
+      h("div.spread", sharing, this.exports),
       this.exporting.element,
     );
-    const element = card(
-      "Use and export",
-      button("Use on my recording", () => this.bench.go("clean").useMethod(this.method.options), {
-        class: "primary",
-      }),
-      copyButton("Copy link", () => this.link.href),
-      this.exports,
-    );
-    element.classList.add("later");
-    return element;
+    return this.actions;
   }
 
   /** The address holds the design, so a link or a reload restores it. */
@@ -117,7 +122,7 @@ class DesignView {
       this.results.hidden = true;
       return clearProblems(this.element);
     }
-    this.results.classList.add("stale");
+    this.task.cover(this.results);
     const work = async ({ signal }) => {
       const design = await requestJson("v1/designs", { json: this.options, signal });
       clearProblems(this.element);
@@ -131,7 +136,7 @@ class DesignView {
   }
 
   download() {
-    clearProblems(this.exports);
+    clearProblems(this.actions);
     const work = async ({ signal }) => {
       save(
         await request("v1/designs/export", {
@@ -142,7 +147,7 @@ class DesignView {
       );
     };
     this.exporting.run("Exporting", work, {
-      onProblem: (problem) => this.refuse(problem, this.exports),
+      onProblem: (problem) => this.refuse(problem, this.actions),
     });
   }
 

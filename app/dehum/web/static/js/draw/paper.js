@@ -13,17 +13,20 @@ import { stroke, within, write } from "./surface.js";
 /** A whole number of pixels keeps the grid sharp; a CSS millimetre is 3.78. */
 export const PX_PER_MM = 4;
 export const STANDARD_SPEED = 25;
-export const STANDARD_GAIN = 10;
+const STANDARD_GAIN = 10;
 
 const SQUARE = 5 * PX_PER_MM;
 const MARGIN = 2 * SQUARE;
 export const AXIS_HEIGHT = SQUARE;
 
+/** How far down its lane a trace lies: beats mostly point up. */
+const BASELINE_SHARE = 0.58;
+
 /**
- * The standard gain gives way only to a signal taller than this. A small one is never enlarged
- * unasked: the noise on a flat lead would look like fibrillation.
+ * The standard gain gives way only to a signal taller than any heartbeat. A small one is never
+ * enlarged unasked: the noise on a flat lead would look like fibrillation.
  */
-const TALLEST_MM = 60;
+const TALLEST_MM = 150;
 
 /** The width left for traces in each of `columns`. */
 export function traceWidth(width, columns) {
@@ -58,44 +61,38 @@ export function drawPaper(sheet, { columns, startS, speed, gain, timeline }) {
   const pxPerS = speed * PX_PER_MM;
   const height = sheet.height - (timeline ? AXIS_HEIGHT : 0);
   const laneHeight = height / columns[0].length;
-  const gains = new Set();
+  const pitch = columnWidth(sheet.width, columns.length);
+  // Starting on a whole pixel keeps each sample in the same column while panning: no shimmer.
+  const shared = { y: 0, height, laneHeight, pxPerS, startS: Math.round(startS * pxPerS) / pxPerS };
+  const scaled = columns.map((lanes) =>
+    lanes.map((lane) => ({ ...lane, scale: millimetresPerUnit(lane, gain, laneHeight) })),
+  );
   sheet.context.fillStyle = sheet.colour("paper");
   sheet.context.fillRect(0, 0, sheet.width, sheet.height);
-  columns.forEach((lanes, place) => {
-    const left = place * columnWidth(sheet.width, columns.length);
-    const right =
-      place === columns.length - 1 ? sheet.width : left + columnWidth(sheet.width, columns.length);
-    // Starting on a whole pixel keeps each sample in the same column while panning: no shimmer.
-    const view = {
-      x: left + MARGIN,
-      y: 0,
-      width: right - left - MARGIN,
-      height,
-      pxPerS,
-      startS: Math.round(startS * pxPerS) / pxPerS,
-    };
-    drawGrid(sheet, view);
-    lanes.forEach((lane, row) => {
-      const scale = millimetresPerUnit(lane, gain, laneHeight);
-      const top = row * laneHeight;
-      const baseline = Math.round((top + laneHeight * 0.58) / PX_PER_MM) * PX_PER_MM;
-      drawLane(sheet, lane, {
-        ...view,
-        top,
-        laneHeight,
-        baseline,
-        scale,
-        marksGaps: Boolean(timeline),
-      });
-      gains.add(
-        microvoltsPer(lane.unit)
-          ? `${figure((scale * 1000) / microvoltsPer(lane.unit))} mm/mV`
-          : "",
-      );
-    });
-    if (timeline) drawTimeAxis(sheet, view, timeline);
+  scaled.forEach((lanes, place) => {
+    const x = place * pitch + MARGIN;
+    const right = place === columns.length - 1 ? sheet.width : (place + 1) * pitch;
+    drawColumn(sheet, lanes, { ...shared, x, width: right - x }, timeline);
   });
-  return `${figure(speed)} mm/s · ${(gains.size === 1 && [...gains][0]) || "gain as marked"}`;
+  return `${figure(speed)} mm/s · ${describeGain(scaled.flat())}`;
+}
+
+function describeGain(lanes) {
+  const [first, ...rest] = lanes.map(({ scale, unit }) => (1000 * scale) / microvoltsPer(unit));
+  const same = first && rest.every((gain) => figure(gain) === figure(first));
+  return same ? `${figure(first)} mm/mV` : "gain as marked";
+}
+
+function drawColumn(sheet, lanes, view, timeline) {
+  const placed = lanes.map((lane, row) => {
+    const top = row * view.laneHeight;
+    const baseline = Math.round((top + BASELINE_SHARE * view.laneHeight) / PX_PER_MM) * PX_PER_MM;
+    return [lane, { ...view, top, baseline, scale: lane.scale, marksGaps: Boolean(timeline) }];
+  });
+  drawGrid(sheet, view);
+  for (const [lane, place] of placed) drawLane(sheet, lane, place);
+  for (const [lane, place] of placed) drawLabels(sheet, lane, place);
+  if (timeline) drawTimeAxis(sheet, view, timeline);
 }
 
 function drawGrid(sheet, { x, width, height, startS, pxPerS }) {
@@ -120,24 +117,21 @@ function drawGrid(sheet, { x, width, height, startS, pxPerS }) {
 }
 
 function drawLane(sheet, lane, view) {
-  const { x, top, laneHeight, baseline, scale, startS } = view;
+  const { baseline, scale, startS } = view;
   const centre =
     lane.centre ?? lane.layers.at(-1).trace.mean(startS, startS + view.width / view.pxPerS);
   const toY = (value) => clamp(baseline - (value - centre) * scale * PX_PER_MM, -1e4, 1e4);
-  // A tall beat may run into the next lane, as on paper, but an artefact may not cover the page.
-  const y = Math.max(0, top - laneHeight / 2);
-  const room = {
-    x,
-    y,
-    width: view.width,
-    height: Math.min(view.height, top + laneHeight * 1.5) - y,
-  };
-  within(sheet, room, () => {
+  // A tall beat runs into the next lanes, as on paper: cutting it short would falsify it.
+  within(sheet, view, () => {
     const gaps = lane.layers.map(({ trace, colour }) =>
       drawTrace(sheet, trace, { ...view, toY }, colour),
     );
     if (view.marksGaps) for (const gap of gaps.at(-1)) drawGap(sheet, gap, view);
   });
+}
+
+function drawLabels(sheet, lane, view) {
+  const { x, top, baseline } = view;
   const pulse = drawPulse(sheet, lane.unit, view);
   let at = x + 2;
   const label = (text, style) => {

@@ -48,10 +48,9 @@ export function arrange(leads, width) {
 function paperHeight(columns, width) {
   const { least, usual, most, alone } = LANE_HEIGHT;
   const rows = columns[0].length;
-  const needed =
-    columns.length > 1
-      ? usual
-      : clamp(1.3 * Math.max(...columns[0].map(standardHeight)), usual, most);
+  // Twelve leads may overlap a little, so that they fit a screen.
+  const room = columns.length > 1 ? 0.5 : 1.3;
+  const needed = clamp(room * Math.max(...columns.flat().map(standardHeight)), usual, most);
   const shared = Math.min(PAPER_HEIGHT, alone * rows, 0.9 * width);
   return (
     Math.round(Math.max(shared, rows * (rows < MANY_LANES ? needed : least)) / 20) * 20 +
