@@ -1,30 +1,42 @@
 """Each channel's hum as last fitted, and the stand-ins for missing samples that it gives.
 
 A filter that skipped missing samples would lose the hum's phase, and ring. So it is fed the hum,
-carried on, plus a straight line for the ECG. These stand-ins never reach the output.
+carried on, plus a straight line for the ECG. These stand-ins never reach the output. The hum comes
+from the last fit while that is fresh, and then from whole cycles earlier, which costs far less than
+a fit for every gap.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from dehum.cancel.gaps import NEVER, Indices, Recent
+from dehum.cancel.gaps import NEVER, Indices, Recent, usable
 from dehum.cancel.priming import Past, Primer
 from dehum.designs.transfer import Complexes
 from dehum.recording import Block, Floats
 
-_STALE_WINDOWS = 3
-"""A fit older than this many windows says nothing of the hum's phase."""
+_FRESH_WINDOWS, _STALE_WINDOWS = 1.4, 3
+"""Counted from a fit's start: how long it is the best guide, and how long it is any guide."""
+
+_ECHOES = 7
+"""Earlier cycles that are consulted. Their median ignores those that hold a QRS."""
+
+_MAINS_DOUBT = 0.002
+"""The share by which the mains may be off, which counts against cycles from long ago."""
 
 
 class Bridge:
     """Fills gaps for `reach_rows`, looking across those of up to `span_rows` to their far side."""
 
-    def __init__(self, primer: Primer, width: int, span_rows: int, reach_rows: int) -> None:
-        self._primer, self.span_rows, self.reach_rows = primer, span_rows, reach_rows
+    def __init__(
+        self, primer: Primer, width: int, short_rows: int, span_rows: int, reach_rows: int
+    ) -> None:
+        self._primer, self._short_rows = primer, short_rows
+        self.span_rows, self.reach_rows = span_rows, reach_rows
         self.amplitudes: Complexes = np.zeros((len(primer.angles), width), np.complex128)
         self.tuning: Floats = np.ones(width)
-        self.anchors: Indices = np.zeros(width, np.int64)
+        self.anchors: Indices = np.full(width, -_STALE_WINDOWS * primer.window_rows, np.int64)
 
     def refit(self, channels: Indices, window: Block, start: int) -> None:
         """Fit `window`, which begins at row `start`. If it is too short, a recent fit stands."""
@@ -57,23 +69,52 @@ class Bridge:
         near = (before >= recent.first) & (places + start - before <= self.reach_rows)
         rows, before, after = places[near] + start, before[near], after[near]
         crossed = (after - before - 1 <= self.span_rows) & (after < recent.stop)
-        left = self._ecg(recent, channel, before)
-        right = self._ecg(recent, channel, np.where(crossed, after, before))
-        line = left + (right - left) * (rows - before) / np.where(crossed, after - before, NEVER)
-        column[rows - start] = line + self._hum(channel, rows)
+        share = (rows - before) / np.where(crossed, after - before, NEVER)
+        ends = np.stack([before, np.where(crossed, after, before), rows])
+        old = before - self.anchors[channel] > _FRESH_WINDOWS * self._primer.window_rows
+        echoed = old & (rows - before <= self._short_rows)
+        bulge = np.empty(len(rows))
+        bulge[echoed] = self._echo(recent, channel, ends[:, echoed], share[echoed])
+        fitted = self._hum(channel, ends[:, ~echoed].ravel()).reshape(3, -1)
+        bulge[~echoed] = fitted[2] - _line(fitted, share[~echoed])
+        column[rows - start] = _line(recent.rows[ends[:2] - recent.first, channel], share) + bulge
 
     def extend(self, recent: Recent, channel: int, start: int, count: int) -> Floats:
         """Return `count` rows from `start` as if the signal had ended before it."""
         last = recent.last_before(channel, start)
         if last < recent.first:
             return np.zeros(count)
-        held = self._ecg(recent, channel, np.array([last]))
-        return held + self._hum(channel, np.arange(start, start + count))
+        held = recent.rows[last - recent.first, channel] - self._hum(channel, np.array([last]))
+        return np.asarray(held + self._hum(channel, np.arange(start, start + count)))
 
-    def _ecg(self, recent: Recent, channel: int, rows: Indices) -> Floats:
-        return np.asarray(recent.rows[rows - recent.first, channel] - self._hum(channel, rows))
+    @cached_property
+    def _lags(self) -> Indices:
+        """The numbers of rows that come nearest to whole cycles, within the rows that are kept."""
+        primer = self._primer
+        if not primer.hz:
+            return np.zeros(0, np.int64)
+        cycle_rows = primer.fs / primer.hz[0]
+        exact = np.arange(cycle_rows, primer.window_rows - self._short_rows - 2, cycle_rows)
+        misses = np.abs(exact - exact.round()) + _MAINS_DOUBT * exact
+        return exact[np.argsort(misses)[:_ECHOES]].round().astype(np.int64)
+
+    def _echo(self, recent: Recent, channel: int, ends: Indices, share: Floats) -> Floats:
+        """Tell how far the signal stood from the same straight lines, whole cycles earlier."""
+        places = ends[:, None] - self._lags[:, None] - recent.first
+        earlier = recent.rows[np.maximum(places, 0), channel]
+        earlier[(places < 0) | ~usable(earlier)] = np.nan
+        bulges = np.sort(earlier[2] - _line(earlier, share), axis=0)  # NaN sorts last
+        counts, columns = (~np.isnan(bulges)).sum(axis=0), np.arange(len(share))
+        if not counts.any():
+            return np.zeros(len(share))
+        middle = bulges[(counts - 1) // 2, columns] + bulges[counts // 2, columns]
+        return np.asarray(np.nan_to_num(middle / 2))
 
     def _hum(self, channel: int, rows: Indices) -> Floats:
         angles = self._primer.angles * self.tuning[channel]
         waves = np.exp(1j * np.outer(rows - self.anchors[channel], angles))
         return np.asarray((waves * self.amplitudes[:, channel]).real.sum(axis=1))
+
+
+def _line(ends: Floats, share: Floats) -> Floats:
+    return np.asarray(ends[0] + (ends[1] - ends[0]) * share)

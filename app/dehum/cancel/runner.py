@@ -5,7 +5,8 @@ Every step is tied to a row, never to a block, so how the signal is cut changes 
 - A run of signal begins at the start and after each long gap. Its filter is primed from the rows
   that may be waited for. If those are fewer than priming would like, it is primed again, and
   brought up to date, each time the rows seen have doubled.
-- A short gap is bridged, with the hum fitted afresh if the last fit is old.
+- A short gap is bridged.
+- A filter with a lag needs rows beyond a run's end, so the hum is fitted there and carried on.
 """
 
 from dataclasses import dataclass
@@ -21,9 +22,6 @@ from dehum.recording import Block, Floats
 
 _SHORT_GAP_S = 0.05
 """Over a longer gap, a straight line is no stand-in for an ECG, and an electrode may have moved."""
-
-_FRESH_WINDOWS = 0.4
-"""How far past its own window a fit still bridges a gap."""
 
 
 class Filter(Protocol):
@@ -74,14 +72,14 @@ class Runner:
         if not plan.primer.hz:  # a level that was revised would put a step into the output
             self._window = min(self._window, self._patience + 1)
         span = min(plan.short_rows, self._patience) if plan.filter.needs_filling else 0
-        self._bridge = Bridge(plan.primer, width, span, max(plan.short_rows, plan.filter.lag))
+        reach = max(plan.short_rows, plan.filter.lag)
+        self._bridge = Bridge(plan.primer, width, plan.short_rows, span, reach)
         self._recent = Recent(np.empty((0, width)), 0, plan.short_rows)
         self._done = 0
         self.state = plan.filter.rest(width)
-        # For each channel: where its run began, its next priming, and when its fit grows old.
+        # For each channel: where its run began, and its next priming.
         self._began: Indices = np.zeros(width, np.int64)
         self._due: Indices = np.full(width, NEVER if rest else 0, np.int64)
-        self._expires: Indices = np.zeros(width, np.int64)
         # Output that a run which has ended still owes, because of the lag; NaN elsewhere.
         self._owed: Block = np.full((plan.filter.lag, width), np.nan)
 
@@ -107,7 +105,7 @@ class Runner:
             "rows": np.array([self._recent.first, self._done], np.int64),
             "recent": self._recent.rows.copy(),
             "state": self.state.copy(),
-            "marks": np.stack([self._began, self._due, self._expires, self._bridge.anchors]),
+            "marks": np.stack([self._began, self._due, self._bridge.anchors]),
             "hum": np.stack([self._bridge.amplitudes.real, self._bridge.amplitudes.imag]),
             "tuning": self._bridge.tuning.copy(),
             "owed": self._owed.copy(),
@@ -118,7 +116,7 @@ class Runner:
         self._recent = Recent(state["recent"].astype(np.float64), first, self.plan.short_rows)
         self.state = state["state"].astype(np.float64, order="C").reshape(self.state.shape)
         marks = state["marks"].astype(np.int64)
-        self._began, self._due, self._expires, self._bridge.anchors = marks
+        self._began, self._due, self._bridge.anchors = marks
         self._bridge.amplitudes = state["hum"][0] + 1j * state["hum"][1]
         self._bridge.tuning = state["tuning"].astype(np.float64)
         self._owed = state["owed"].astype(np.float64).reshape(self._owed.shape)
@@ -152,9 +150,10 @@ class Runner:
             events[channel] = min(restart, self._next_refit(channel, row), self._wait(channel, row))
 
     def _next_refit(self, channel: int, row: int) -> int:
-        if not (self._primer.hz and self._filter.needs_filling):
+        """Return the next row at which a gap turns out to be long, if the filter must go on."""
+        if self._filter.lag <= self.plan.short_rows:
             return NEVER
-        return first_from(self._recent.gaps[channel].starts, max(row, int(self._expires[channel])))
+        return first_from(self._recent.gaps[channel].breaks + self.plan.short_rows, row)
 
     def _wait(self, channel: int, row: int) -> int:
         """Return the start of a gap whose far side is still to come, and is worth waiting for."""
@@ -202,7 +201,6 @@ class Runner:
         wanted = min(self._window, max(2 * (stop - start), self._primer.least_rows))
         final = stop - start >= self._window
         self._due[channels] = NEVER if final else start + wanted - self._patience - 1
-        self._expires[channels] = start + round((1 + _FRESH_WINDOWS) * self._window)
 
     def _refit(self, channels: list[int]) -> None:
         """Fit the hum in the rows that lead up to the next."""
@@ -210,7 +208,6 @@ class Runner:
         for start in set(starts.tolist()):
             alike = np.array(channels)[starts == start]
             self._bridge.refit(alike, self._recent.take(alike, start, self._done), start)
-        self._expires[channels] = self._done + max(1, round(_FRESH_WINDOWS * self._window))
 
     def _end_runs(self) -> None:
         channels = range(len(self._began))
