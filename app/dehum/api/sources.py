@@ -100,8 +100,8 @@ def lasting(recording: Recording, workspace: Workspace) -> Recording:
 def is_file(source: object) -> bool:
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(item, str | os.PathLike) for item in source)
-    kinds = str | os.PathLike | bytes | bytearray | memoryview
-    return isinstance(source, kinds) or hasattr(source, "readinto")
+    is_content = isinstance(source, bytes | bytearray | memoryview) or hasattr(source, "readinto")
+    return is_content or isinstance(source, str | os.PathLike)
 
 
 def parts_of(source: File, workspace: Workspace, *, copy: bool = False) -> list[Part]:
@@ -112,7 +112,7 @@ def parts_of(source: File, workspace: Workspace, *, copy: bool = False) -> list[
     if isinstance(source, str | os.PathLike):
         paths = with_companions(Path(source))
     elif isinstance(source, Sequence):
-        paths = [Path(name) for name in source]
+        paths = [Path(name) for name in cast(Sequence[FileName], source)]
     else:
         return [_spooled(source, "", workspace)]
     return [_part(path, workspace, copy) for path in paths]
