@@ -34,7 +34,7 @@ class CleanView {
     const again = () => this.clean();
     const open = (files) => this.open(files);
     this.task = new Task();
-    this.reading = new Reading(again);
+    this.reading = new Reading(() => this.clean(0));
     this.method = new MethodPicker(bench.methods, { extras: EXTRAS, folded: true });
     this.method.element.addEventListener("change", again);
     this.saving = new Saving();
