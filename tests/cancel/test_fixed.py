@@ -118,3 +118,9 @@ def test_the_ends_are_as_good_as_if_the_recording_went_on(bandwidth_hz, off_hz):
         part = slice(start, start + 2000)
         error = clean(samples[part], FS, **options) - 300 - truth[part]
         assert peak_uv(error) < 25 + 2 * peak_uv(whole[part] - 300 - truth[part])
+
+
+@pytest.mark.parametrize("run", [clean, stream])
+def test_a_fir_too_long_for_so_many_channels_is_refused(run):
+    with pytest.raises(DesignError, match="3001 taps on 1000 channels"):
+        run(np.zeros((2, 1000)), FS, method="fir_kaiser", mains=60, order=3000)

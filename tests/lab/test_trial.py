@@ -89,6 +89,13 @@ def test_with_real_hum_only_the_knowable_figures_are_given(run):
     assert middle.removed_off_lines > 10 * best.removed_off_lines
 
 
+def test_an_ecg_lead_is_preferred_to_another_signal_with_more_hum(workspace):
+    part, hum = Part(workspace.path(".csv")), sine(FS, len(TRUTH), 60)
+    np.savetxt(part.path, TRUTH + [1, 0.1] * hum, delimiter=",", header="EDA,ECG", comments="")
+    request = CompareRequest.parse({"fs": FS, "method": "none"})
+    assert lab.run_trial([part], request, workspace).channel == "ECG"
+
+
 def test_an_upload_with_no_hum_gets_some_and_keeps_its_gaps(run):
     samples = TRUTH * 1000
     samples[900:1000] = np.nan
@@ -141,6 +148,7 @@ def test_one_refused_method_does_not_stop_the_rest(run):
         (None, {"hum_hz": 130}, "hum_hz"),
         (None, {"fs": 48000, "duration_s": 60}, "duration_s"),
         (None, {"channel": "V9"}, "channel"),
+        (None, {"method": "lms", "reference": "II"}, "reference"),
         (None, {"unit": "uV"}, "unit"),
         (TRUTH, {"leads": 3}, "leads"),
         (TRUTH, {"start_s": 11.5}, "start_s"),

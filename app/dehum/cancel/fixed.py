@@ -16,12 +16,15 @@ from dehum.cancel.priming import Primer
 from dehum.cancel.runner import Filter, Plan, Runner
 from dehum.cancel.sweep import filter_both_ways, filter_forward, mirrored
 from dehum.designs import Design, Specification
-from dehum.errors import OptionError
+from dehum.errors import DesignError, OptionError
 from dehum.limits import Limits
 from dehum.recording import BLOCK_VALUES
 
 _BASELINE_TIME_CONSTANTS = 4
 """A high-pass follows the mean of about this many of its time constants."""
+
+_MOST_FIR_VALUES = 4 * BLOCK_VALUES
+"""A FIR's state is its taps times the channels, and filtering holds several copies of it."""
 
 _DESIGNS_KEPT = 16
 """A design can take a second, and is wanted again for each stretch and each restored stream."""
@@ -99,14 +102,14 @@ def as_method(specification: type[Specification]) -> type[Method]:
     bases: Any = (Fixed, specification)
     own = specification.model_fields
     fields: Any = {name: (own[name].annotation, own[name]) for name in Method.model_fields}
-    method: Any = create_model(
+    method = create_model(
         specification.__name__,
         __base__=bases,
         __doc__=specification.__doc__,
         __module__=__name__,
         **fields,
     )
-    method.needs_mains = specification.needs_mains
+    cast(Any, method).needs_mains = specification.needs_mains
     return cast(type[Method], method)
 
 
@@ -129,6 +132,13 @@ def apply_design(design: Design, stretch: Stretch, *, causal: bool, rest: bool) 
 
 def plan_design(design: Design, layout: Layout, *, keep_delay: bool, live: bool) -> Plan:
     """Choose the filter that runs `design`, and how it is primed."""
+    if design.taps is not None and len(design.taps) * layout.width > _MOST_FIR_VALUES:
+        raise DesignError(
+            f"A FIR of {len(design.taps)} taps on {layout.width} channels would have to remember "
+            f"{len(design.taps) * layout.width} samples, and the limit is {_MOST_FIR_VALUES}. "
+            "Use fewer `channels`, a shorter filter, or an IIR method such as `allpass`.",
+            option="channels",
+        )
     warnings, chosen = design.warnings, _filter(design, keep_delay=keep_delay, live=live)
     if keep_delay and design.delay_samples:
         warnings += (

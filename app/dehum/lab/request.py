@@ -29,7 +29,7 @@ class EcgOptions(Options):
     """Which ECG to work on."""
 
     channel: StrictInt | str | None = Field(
-        None, description="Name or number (from 0); default: where hum is plainest, or the first."
+        None, description="Name or number (from 0); default: the lead where hum is plainest."
     )
     start_s: float = Field(0, ge=0, le=1e9, description="Where the excerpt of an upload begins.")
     duration_s: float = Field(10, ge=1, le=600, description="Length of the ECG to work on.")

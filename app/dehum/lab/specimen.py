@@ -148,10 +148,16 @@ def _candidates(recording: Recording, key: int | str | None) -> list[int]:
     if key is not None:
         return find_channels(recording, key, "channel")[:1]
     signals = [index for index, channel in enumerate(recording.channels) if not channel.auxiliary]
-    groups = recording.groups(signals or None)
+    cardiac = [index for index in signals if _is_cardiac(recording.channels[index].name)]
+    groups = recording.groups(cardiac or signals or None)
     if not groups:
         raise SignalError("The recording has no channels.")
     return max(groups, key=lambda group: recording.channels[group[0]].fs)[:_MOST_CANDIDATES]
+
+
+def _is_cardiac(name: str) -> bool:
+    plain = name.upper().removeprefix("LEAD").removeprefix("ML").strip(" _-")
+    return "ECG" in plain or "EKG" in plain or plain in map(str.upper, synthetic.STANDARD_LEADS)
 
 
 def _span(leads: Leads, request: TrialRequest) -> tuple[int, int, list[str]]:

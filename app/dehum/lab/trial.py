@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dehum import formats, pipeline
-from dehum.errors import DehumError
+from dehum.errors import DehumError, OptionError
 from dehum.formats import Output, Part
 from dehum.lab import figures
 from dehum.lab.answer import AddedHum, Refused, Result, Trial
@@ -92,6 +92,11 @@ def _clean(
     method, columns = entrant.method, [specimen.chosen]
     for key in method.references:
         columns.append(specimen.column_of(key, "reference"))
+        if columns[-1] == specimen.chosen:
+            raise OptionError(
+                f"`reference` names {key!r:.80}, the channel that is to be cleaned. Name another.",
+                option="reference",
+            )
         method = method.model_copy(update={"reference": specimen.channels[columns[-1]].name})
     request = replace(pipeline.CleanRequest.parse({"channels": (0,)}), method=method)
     cleaned = pipeline.clean(specimen.recording(samples, columns), request, workspace, MemoryTable)
