@@ -68,7 +68,12 @@ def test_settings_come_from_the_environment_unless_given(monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("DEHUM_MAX_JOBS", "0"), ("DEHUM_CORS_ORIGINS", "ward.example"), ("DEHUM_API_KEYS", " , ")],
+    [
+        ("DEHUM_MAX_JOBS", "0"),
+        ("DEHUM_CORS_ORIGINS", "ward.example"),
+        ("DEHUM_API_KEYS", " , "),
+        ("DEHUM_REDIS_URL", "nonsense"),
+    ],
 )
 def test_a_wrong_setting_is_refused_by_name(monkeypatch, name, value):
     monkeypatch.setenv(name, value)

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+from importlib.util import find_spec
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -66,6 +67,15 @@ class Settings(BaseSettings, Limits, StreamLimits):
         if keys and not _split(keys):  # as from "$A,$B" with neither set; it must not open all
             raise ValueError("it is set but holds no key")
         return keys
+
+    @field_validator("redis_url")
+    @classmethod
+    def _usable(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("it should begin with redis://, rediss:// or unix://")
+        if url and find_spec("redis") is None:
+            raise ValueError("it needs the Redis client; install dehum[redis]")
+        return url
 
     @field_validator("cors_origins")
     @classmethod
