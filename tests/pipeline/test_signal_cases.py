@@ -33,7 +33,7 @@ def test_gaps_come_back_where_they_were_and_the_rest_is_cleaned(method):
     gaps = ~(np.abs(noisy[:, 0]) < 100)
     assert same_bits(result[gaps], noisy[gaps])
     assert np.isfinite(result[~gaps]).all()
-    assert amplitude_at(result, 500, 50) < LEFT_MV
+    assert amplitude_at(np.where(gaps, np.nan, result), 500, 50) < LEFT_MV
     runs = [(gap.start, gap.length) for gap in report.channels[0].gaps]
     assert runs == [(1234, 1), (7000, 500), (9000, 1), (9100, 1)]
     assert report.channels[0].missing_samples == 503
