@@ -17,6 +17,8 @@ _LARGEST = 1e100
 
 
 def all_usable(block: Block) -> bool:
+    if block.strides[0] < 0:  # numpy takes a reversed block a row at a time, which is slow
+        block = block[::-1]
     return not block.size or bool(block.min() > -_LARGEST and block.max() < _LARGEST)
 
 
