@@ -18,7 +18,7 @@ def _as_list(value: Any) -> Any:
 COMMAS = BeforeValidator(_as_list)
 """Lets a list be given as one value, or as text such as `1,3,5`."""
 
-Rate = Annotated[float, Field(gt=0, le=1e7)]
+Rate = Annotated[float, Field(ge=1e-3, le=1e7)]
 Mains = Annotated[float, Field(ge=1, le=1e5)] | Literal["auto"]
 Orders = Annotated[
     tuple[Annotated[int, Field(ge=1, le=1000)], ...], Field(min_length=1, max_length=200), COMMAS
