@@ -16,7 +16,7 @@ _LEAST_RAILED = 3
 _SHOULDER = 0.005
 """A rail holds more samples than this share of the range beside it; a rounded peak does not."""
 
-_RESOLUTION = 1e-6
+RESOLUTION = 1e-6
 """Nothing finer than this share of a lead's range is believed, even in a computed signal."""
 
 
@@ -24,8 +24,8 @@ _RESOLUTION = 1e-6
 class Blanks:
     """Where each lead's folded samples are blank, and what that leaves of its frames.
 
-    `masks` and `rails` have entries only for leads with blanks, and that reach a rail. `filled` is the share of
-    each frame's samples that is real, and `least` each lead's smallest believable power.
+    `masks` has entries only for leads with blanks, and `rails` for those that reach one. `filled`
+    is the share of each frame's samples that is real, `least` each lead's least believable power.
     """
 
     masks: dict[int, Flags]
@@ -56,7 +56,8 @@ def find_blanks(folded: Floats, length: int, rails: Sequence[Rails] = ()) -> Bla
         levels = [
             level
             for level, hits, limit in zip((low, high), (at_low, at_high), stated, strict=True)
-            if level == limit or (hits >= _LEAST_RAILED and _is_rail(folded[lead], level, high - low))
+            if level == limit
+            or (hits >= _LEAST_RAILED and _is_rail(folded[lead], level, high - low))
         ]
         if not (levels or missing or flats):
             continue
@@ -66,7 +67,7 @@ def find_blanks(folded: Floats, length: int, rails: Sequence[Rails] = ()) -> Bla
         masks[lead] = mask = mask | np.isnan(folded[lead]) | _flat_runs(folded[lead], flat[lead])
         filled[lead] *= np.convolve(1 - mask.mean(axis=0), np.ones(FRAME_HOPS), "same") / FRAME_HOPS
     span = np.nan_to_num(facts[:, 1] - facts[:, 0], neginf=0.0)
-    return Blanks(masks, railed, filled, np.maximum((_RESOLUTION * span) ** 2, 1e-100))
+    return Blanks(masks, railed, filled, np.maximum((RESOLUTION * span) ** 2, 1e-100))
 
 
 def _is_rail(folded: Floats, level: float, span: float) -> bool:
@@ -84,7 +85,7 @@ def _flat_runs(folded: Floats, flat: Flags) -> Flags:
     run = np.cumsum(np.diff(row, prepend=np.nan) != 0)
     marked = np.zeros(run[-1] + 1, bool)
     marked[run[:: len(folded)][flat]] = True
-    return marked[run].reshape(-1, len(folded)).T
+    return np.asarray(marked[run]).reshape(-1, len(folded)).T
 
 
 @kernel

@@ -5,7 +5,7 @@ Frequencies run from minus to plus half the frame rate.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from dehum.recording import Complexes, Floats
 
@@ -15,15 +15,16 @@ _CHANCE_NATS = 2.0
 _BRIEF_CONTRAST = 20.0
 """In a short segment a line counts only this far over the mean of the higher of its two sides."""
 
+_LEAST_SEGMENT = 16
 _BRIEF_POINTS = 64
-_SIDE_POINTS = range(5, 14)
+_SIDE_CENTRE, _SIDE_WIDTH = 9, 9
 """The sides of a line, in steps of the frame rate over `_BRIEF_POINTS`: about 4 to 11 Hz."""
 
 
 def steady_evidence(frames: Complexes, weights: Floats, segment: int) -> Floats:
     """Return leads x lines x frequencies: the log-likelihood ratio for a line in long segments."""
     leads, lines, count = frames.shape
-    segments = max(1, round(count / segment))
+    segments = max(1, round(count / max(segment, _LEAST_SEGMENT)))
     size = count // segments
     pieces = _weighted(frames, weights)[:, :, : segments * size]
     points = 8 * fft.next_fast_len(max(size // 4, 32))
@@ -39,12 +40,13 @@ def brief_evidence(frames: Complexes, weights: Floats, segment: int) -> Floats:
 
     The weights are softened, since in a segment this short their own pattern would blur the line.
     """
-    size = min(segment, frames.shape[1], _BRIEF_POINTS)
+    size = min(max(segment, _LEAST_SEGMENT), frames.shape[1], _BRIEF_POINTS)
     pieces = sliding_window_view(_weighted(frames, np.sqrt(weights)), size, axis=1)[:, :: size // 2]
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32)
     power = _power(pieces * taper, _BRIEF_POINTS).reshape(-1, _BRIEF_POINTS)
-    power = power[power.max(axis=1) > _BRIEF_POINTS / 8 * power.mean(axis=1)]
-    sides = [np.mean([np.roll(power, way * i, 1) for i in _SIDE_POINTS], axis=0) for way in (-1, 1)]
+    power = power[power.max(axis=1) > _BRIEF_POINTS / 8 * power.mean(axis=1) + 1e-20]
+    side = ndimage.uniform_filter1d(power, _SIDE_WIDTH, mode="wrap")
+    sides = np.roll(side, _SIDE_CENTRE, 1), np.roll(side, -_SIDE_CENTRE, 1)
     contrast = power / (np.maximum(*sides) + 1e-6 * power.max(axis=1, keepdims=True))
     return np.asarray(fft.fftshift(np.maximum(contrast - _BRIEF_CONTRAST, 0).sum(axis=0)), float)
 
@@ -66,7 +68,10 @@ def _floor(power: Floats, segments: int) -> Floats:
     points = power.shape[-1]
     eighth = points // 8
     medians = np.stack(
-        [np.sort(power[..., i * eighth : (i + 2) * eighth : 2])[..., eighth // 2] for i in range(7)],
+        [
+            np.sort(power[..., i * eighth : (i + 2) * eighth : 2])[..., eighth // 2]
+            for i in range(7)
+        ],
         axis=-1,
     )
     place = np.clip(np.arange(points) / eighth - 1, 0, 6 - 1e-9)

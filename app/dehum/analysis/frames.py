@@ -61,6 +61,7 @@ class Grid:
     def fold(self, block: Block) -> Floats:
         """Rearrange rows x leads into leads x hop x frames, with NaN as padding."""
         folded = np.empty((block.shape[1], self.hop, -(-len(block) // self.hop) + 2))
+        folded[:, :, :1], folded[:, :, -2:] = np.nan, np.nan
         _fold(np.require(block, np.float64, ["C", "W"]), folded)
         return folded
 
@@ -71,10 +72,15 @@ class Grid:
         return frames
 
     def subtract(
-        self, folded: Floats, amplitude: Complexes, carrier: Complexes, orders: tuple[int, ...]
+        self,
+        folded: Floats,
+        amplitude: Complexes,
+        carrier: Complexes,
+        orders: tuple[int, ...],
+        out: Floats | None = None,
     ) -> Floats:
         """Return one lead's folded samples less the hum whose frames are amplitude x carrier."""
-        left = np.empty(folded.shape)
+        left = np.empty(folded.shape) if out is None else out
         _subtract(folded, amplitude, carrier, _synthesis_taps(self, orders), left)
         return left
 
@@ -101,7 +107,7 @@ def analysis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
     time = np.arange(size) - (size - 1) / 2
     taper = np.cos(np.pi * time / (size + 1)) ** 2
     waves = np.exp(1j * grid.turn * np.outer(orders, time))
-    plain = _well_apart(grid, orders)
+    plain = well_apart(grid, orders)
     trend = np.vander(time / size, _TREND_TERMS).T
     taps = _regress(trend, waves.conj() * taper, taper)
     basis = np.vstack([waves[plain], waves[plain].conj(), trend])
@@ -115,7 +121,7 @@ def _regress(basis: Floats, rows: Complexes, taper: Floats) -> Complexes:
     return np.asarray(rows - rows @ basis.T @ np.linalg.solve(weighted @ basis.T, weighted))
 
 
-def _well_apart(grid: Grid, orders: tuple[int, ...]) -> list[int]:
+def well_apart(grid: Grid, orders: tuple[int, ...]) -> list[int]:
     """Pick the lines that one frame can tell from each other, their mirror images and a trend."""
     gap_hz = _APART * grid.frame_hz
     taken, chosen = [0.0], []
@@ -133,25 +139,26 @@ _TILE = 64
 @kernel
 def _fold(block: Block, folded: Floats) -> None:
     leads, hop, count = folded.shape
+    one = np.uint64(1)  # unsigned indices need no check for wrapping
     for tile in range(0, count, _TILE):
         for lead in range(leads):
             for j in range(hop):
-                for m in range(tile, min(tile + _TILE, count)):
-                    row = (m - 1) * hop + j
-                    folded[lead, j, m] = block[row, lead] if 0 <= row < len(block) else np.nan
+                stop = min(tile + _TILE, (len(block) - j - 1) // hop + 1)
+                for m in range(np.uint64(tile), np.uint64(max(stop, 0))):
+                    folded[lead, j, m + one] = block[m * np.uint64(hop) + np.uint64(j), lead]
 
 
 @kernel
 def unfold(folded: Floats, block: Block) -> None:
     """Write folded samples back into rows x leads."""
-    leads, hop, _ = folded.shape
-    for tile in range(0, len(block), _TILE * hop):
+    leads, hop, count = folded.shape
+    one = np.uint64(1)
+    for tile in range(0, count, _TILE):
         for lead in range(leads):
             for j in range(hop):
-                m = tile // hop + 1
-                for row in range(tile + j, min(tile + _TILE * hop, len(block)), hop):
-                    block[row, lead] = folded[lead, j, m]
-                    m += 1
+                stop = min(tile + _TILE, (len(block) - j - 1) // hop + 1)
+                for m in range(np.uint64(tile), np.uint64(max(stop, 0))):
+                    block[m * np.uint64(hop) + np.uint64(j), lead] = folded[lead, j, m + one]
 
 
 @kernel
@@ -173,28 +180,37 @@ def _carriers(phase: Floats, orders: Integers) -> Complexes:
     return waves
 
 
-_RUN = 256
+_RUN = 512
 """Frames filtered at a time, so that their partial sums stay in the nearest cache."""
 
 
 @kernel
 def _analyse(folded: Floats, taps: Complexes, carrier: Complexes, frames: Complexes) -> None:
+    """Filter for two lines at a time, since loading the samples is what costs."""
     leads, hop, count = folded.shape
-    real, imag = np.zeros(_RUN), np.zeros(_RUN)
+    sums = np.zeros(4 * _RUN)
     for lead in range(leads):
         for start in range(0, count - 2, _RUN):
             size = min(_RUN, count - 2 - start)
-            for k in range(len(taps)):
+            for k in range(0, len(taps), 2):
+                pair = min(k + 1, len(taps) - 1)
                 for j in range(hop):
                     x = folded[lead, j, start:]
                     a, b, c = taps[k, j], taps[k, hop + j], taps[k, 2 * hop + j]
+                    d, e, f = taps[pair, j], taps[pair, hop + j], taps[pair, 2 * hop + j]
                     for m in range(size):
-                        real[m] += a.real * x[m] + b.real * x[m + 1] + c.real * x[m + 2]
-                        imag[m] += a.imag * x[m] + b.imag * x[m + 1] + c.imag * x[m + 2]
-                out, wave = frames[lead, k, start + 1 :], carrier[k, start + 1 :]
-                for m in range(size):
-                    out[m] = complex(real[m], imag[m]) * wave[m].conjugate()
-                    real[m] = imag[m] = 0.0
+                        u, v, w = x[m], x[m + 1], x[m + 2]
+                        sums[m] += a.real * u + b.real * v + c.real * w
+                        sums[_RUN + m] += a.imag * u + b.imag * v + c.imag * w
+                        sums[2 * _RUN + m] += d.real * u + e.real * v + f.real * w
+                        sums[3 * _RUN + m] += d.imag * u + e.imag * v + f.imag * w
+                for i in range(pair - k + 1):
+                    out, wave = frames[lead, k + i, start + 1 :], carrier[k + i, start + 1 :]
+                    parts = sums[2 * i * _RUN :]
+                    for m in range(size):
+                        out[m] = complex(parts[m], parts[_RUN + m]) * wave[m].conjugate()
+                for m in range(4 * _RUN):
+                    sums[m] = 0.0
         for k in range(len(taps)):
             frames[lead, k, 0] = frames[lead, k, count - 1] = 0.0
 
@@ -206,8 +222,9 @@ def _subtract(
     hop, count = folded.shape
     re, im = np.empty(_RUN + 2), np.empty(_RUN + 2)
     for j in range(hop):
+        source, x = folded[j], left[j]
         for m in range(count):
-            left[j, m] = folded[j, m]
+            x[m] = source[m]
     for start in range(0, count - 2, _RUN):
         size = min(_RUN, count - 2 - start)
         for k in range(len(taps)):

@@ -23,6 +23,9 @@ NYQUIST_GUARD_HZ = 0.5
 
 LEAST_FRAMES = 16
 
+_MIRROR_GUARD_HZ = 1.0
+"""The fundamental steers everything else, so it needs more room than that."""
+
 _GRIDS_HZ = (50.0, 60.0)
 _AUTO_CENTRE_HZ, _AUTO_REACH_HZ = 55.0, 10.0
 _GIVEN_REACH = 0.08
@@ -33,14 +36,17 @@ _SEGMENT_S = 6.0
 _FLANK_HZ = (2.0, 7.0)
 """Neighbouring peaks are sought this far away: clear of drift, and past a heartbeat's next line."""
 
-_NOMINAL_NATS = 10.0
-_NOMINAL_NEEDS, _OTHER_NEEDS = (_NOMINAL_NATS, 3.0), (22.0, 6.0)
+_PILOT_SHARE = 0.1
+"""The fundamental stands for the hum unless it brings less than this share of the evidence."""
+
+_NOMINAL_NEEDS, _OTHER_NEEDS = (10.0, 3.0), (22.0, 6.0)
 """Hum needs this much evidence, and this many times that of the highest peak on its flanks."""
 
 _BRIEF_S = 0.8
 _BRIEF_FLANK_HZ = 4.0
 _BRIEF_NATS = 10.0
 
+_SIDEBAND_NATS = 30.0
 _PLAIN_NATS = 300.0
 _FIRST_LOOK_LEADS = 2
 _FIRST_LOOK_S = 12.0
@@ -90,20 +96,32 @@ def _search(
     offsets_hz = grid.frame_hz * (np.arange(steady.shape[2]) / steady.shape[2] - 0.5)
     trial_hz = grid.mains_hz + offsets_hz
     shown_hz, nominal = alias_hz(trial_hz, fs), _nominal(trial_hz, near_hz)
-    sought = (np.abs(offsets_hz) <= reach_hz + 0.2) & (nominal | (trial_hz < fs / 2) | bool(near_hz))
-    sought &= (shown_hz >= lowest_hz) & (shown_hz < fs / 2 - NYQUIST_GUARD_HZ)
+    sought = (np.abs(offsets_hz) <= reach_hz + 0.2) & (
+        nominal | (trial_hz < fs / 2) | bool(near_hz)
+    )
+    sought &= shown_hz >= lowest_hz
     trials = _Trials(grid, orders, offsets_hz, sought, nominal)
     found = trials.steady(steady.sum(axis=0), len(block) / fs)
     if found is None and len(steady) > 1:
         # Lines in other leads, a test signal's say, must not hide plain hum in one.
-        alone = trials.steady(steady[(steady[:, 0] * nominal).max(axis=1).argmax()], len(block) / fs)
+        alone = trials.steady(
+            steady[(steady[:, 0] * nominal).max(axis=1).argmax()], len(block) / fs
+        )
         found = alone if alone and alone.evidence_nats > _PLAIN_NATS else None
+    if found is None and (steady[:, 0] * sought).max() > _SIDEBAND_NATS:
+        # Under a fast heart the weights' own rhythm gives hum sidebands as high as a comb's.
+        even = steady_evidence(frames, np.sign(weights), grid.frames(_SEGMENT_S))
+        found = trials.steady(even.sum(axis=0), len(block) / fs)
     brief = trials.brief(brief_evidence(frames[:, 0], weights[:, 0], grid.frames(_BRIEF_S)))
-    if found is None or brief is None:
-        return found or brief
     # Strong hum that drifts is smeared in a long spectrum, where a faint steady line may beat it.
-    apart = abs(brief.mains_hz - found.mains_hz) > _FLANK_HZ[0]
-    return brief if apart and brief.evidence_nats > found.evidence_nats else found
+    if brief and not (found and _outweighs(found, brief)):
+        found = brief
+    return found if found and alias_hz(found.mains_hz, fs) < fs / 2 - _MIRROR_GUARD_HZ else None
+
+
+def _outweighs(steady: Sighting, brief: Sighting) -> bool:
+    same = abs(brief.mains_hz - steady.mains_hz) < _FLANK_HZ[0]
+    return same or steady.evidence_nats >= brief.evidence_nats
 
 
 @dataclass(frozen=True)
@@ -129,10 +147,10 @@ class _Trials:
         )
         total = each.sum(axis=0)
         best = self._best(total)
-        line = 0 if each[0, best] > _NOMINAL_NATS else int(each[:, best].argmax())
+        line = 0 if each[0, best] > _PILOT_SHARE * total[best] else int(each[:, best].argmax())
         order = self.orders[line]
         peak = int(np.abs(self.offsets_hz - order * self.offsets_hz[best]).argmin())
-        least, lead = _NOMINAL_NEEDS if self.nominal[best] else _OTHER_NEEDS
+        least, lead = _NOMINAL_NEEDS if self.nominal[best] and order == 1 else _OTHER_NEEDS
         flanks = self._flanks(order, peak, max(_FLANK_HZ[0], 2 / duration_s))
         if total[best] < least or each[line, best] < lead * evidence[line, flanks].max(initial=0):
             return None
@@ -142,10 +160,13 @@ class _Trials:
     def brief(self, evidence: Floats) -> Sighting | None:
         """Judge the evidence of hum that comes in bursts or sweeps, which must be plain."""
         offsets_hz = self.grid.frame_hz * (np.arange(len(evidence)) / len(evidence) - 0.5)
-        total = np.interp(self.offsets_hz, offsets_hz, evidence) * self.sought
-        best = self._best(total)
+        total = np.interp(self.offsets_hz, offsets_hz, evidence)
+        best = self._best(total * self.sought)
         rival = total[self._flanks(1, best, _BRIEF_FLANK_HZ)].max(initial=0)
-        if total[best] <= max(_OTHER_NEEDS[1] * rival, _BRIEF_NATS * (1 if self.nominal[best] else 4)):
+        summit = self.sought[best] and total[best] >= total[max(0, best - 1) : best + 2].max()
+        if not summit or total[best] <= max(
+            _OTHER_NEEDS[1] * rival, _BRIEF_NATS * (1 if self.nominal[best] else 4)
+        ):
             return None
         near = np.abs(self.offsets_hz - self.offsets_hz[best]) < _FLANK_HZ[0]
         offset_hz = np.average(self.offsets_hz[near], weights=total[near])
@@ -158,7 +179,9 @@ class _Trials:
     def _flanks(self, order: int, peak: int, near_hz: float) -> Flags:
         shown_hz = alias_hz(order * self.grid.mains_hz + self.offsets_hz, self.grid.fs)
         distance_hz = np.abs(shown_hz - shown_hz[peak])
-        return np.asarray((distance_hz >= near_hz) & (distance_hz <= max(_FLANK_HZ[1], 2 * near_hz)))
+        return np.asarray(
+            (distance_hz >= near_hz) & (distance_hz <= max(_FLANK_HZ[1], 2 * near_hz))
+        )
 
 
 def _frames(
@@ -170,7 +193,7 @@ def _frames(
     blanks.bridge(folded)
     frames = grid.analyse(folded, orders, carriers(grid.steady_phase(folded.shape[2]), orders))
     middle = -2 * np.cos(2 * np.pi * null_hz * np.array(orders) / grid.frame_hz)
-    return frames, weigh(frames, np.maximum(2 * blanks.filled - 1, 0), middle, 0.0, blanks.least)
+    return frames, weigh(frames, np.maximum(2 * blanks.filled - 1, 0), middle, blanks.least)
 
 
 def _summit(offsets_hz: Floats, evidence: Floats, peak: int) -> float:

@@ -21,6 +21,20 @@ _LEVEL_ROUNDS = 5
 CALIBRATION_FRAMES = 6
 """Noise is calibrated between bins this long, some 4 Hz from the line."""
 
+_OUTLIER = 10.0
+OVERLAP_FACTOR = 1.15
+"""Neighbouring bins share samples, so they differ less than independent ones would."""
+
+_PRIOR_VOTES, _PRIOR_MISFIT = 2.0, 0.9
+"""A little of what is usual steadies a short record."""
+
+
+def measured_weights(frames: Complexes, usable: Floats, least: Floats) -> Floats:
+    """Return weights whose sum over a span is the precision of the span's mean."""
+    weights = weigh(frames, usable, np.full(frames.shape[1], -2.0), least)
+    _calibrate(frames, weights)
+    return weights
+
 
 @kernel
 def typical(powers: Floats) -> float:
@@ -43,14 +57,11 @@ def typical(powers: Floats) -> float:
 
 
 @kernel
-def weigh(
-    frames: Complexes, usable: Floats, middle: Floats, own_share: float, least: Floats
-) -> Floats:
+def weigh(frames: Complexes, usable: Floats, middle: Floats, least: Floats) -> Floats:
     """Return the weight of each of leads x lines x frames, which have their carrier taken out.
 
     `usable` (leads x frames) scales the weights. `middle` is each line's centre tap in the second
-    difference: -2 puts both nulls at the carrier. `own_share` of the frames' own power counts
-    too, which suits residuals. `least` is each lead's smallest believable power.
+    difference: -2 puts both nulls at the carrier. `least` is each lead's smallest believable power.
     """
     leads, lines, count = frames.shape
     weights = np.zeros(frames.shape)
@@ -69,8 +80,7 @@ def weigh(
             for m in range(count - 2):
                 real = z[m].real + z[m + 2].real + tap * z[m + 1].real
                 imag = z[m].imag + z[m + 2].imag + tap * z[m + 1].imag
-                own = z[m + 1].real ** 2 + z[m + 1].imag ** 2
-                rough[m + 1] = valid[m + 1] * (real * real + imag * imag + own_share * own + low)
+                rough[m + 1] = valid[m + 1] * (real * real + imag * imag + low)
             for m in range(count - 2):
                 power[m + 1] = share[m + 1] * (rough[m] + 2 * rough[m + 1] + rough[m + 2])
             levels[k] = max(typical(power), low)
@@ -80,7 +90,9 @@ def weigh(
         for k in range(lines):
             power, level = weights[lead, k], levels[k]
             for m in range(count):
-                local = (1 - POOLED_SHARE) * power[m] + level * (POOLED_SHARE * pooled[m] + QUIET_LEVEL)
+                local = (1 - POOLED_SHARE) * power[m] + level * (
+                    POOLED_SHARE * pooled[m] + QUIET_LEVEL
+                )
                 power[m] = good[m] / local if share[m] > 0 else 0.0
     return weights
 
@@ -101,8 +113,8 @@ def bin_sums(frames: Complexes, weights: Floats, size: int) -> tuple[Complexes, 
 
 
 @kernel
-def calibrate(frames: Complexes, weights: Floats) -> None:
-    """Scale `weights` so that their sum over a span is the precision of the span's mean.
+def _calibrate(frames: Complexes, weights: Floats) -> None:
+    """Scale each line's weights to the noise close to it.
 
     Frames overlap and ECG is not white, so this is measured, from how far each bin lies from the
     line between its neighbours.
@@ -110,18 +122,26 @@ def calibrate(frames: Complexes, weights: Floats) -> None:
     for lead in range(frames.shape[0]):
         for k in range(frames.shape[1]):
             sums, totals = bin_sums(frames[lead, k], weights[lead, k], CALIBRATION_FRAMES)
-            misfit = np.zeros(len(sums))
-            count = 0
-            for j in range(1, len(sums) - 1):
-                if totals[j - 1] * totals[j] * totals[j + 1] > 0:
-                    before, here, after = 1 / totals[j - 1], 1 / totals[j], 1 / totals[j + 1]
-                    bend = sums[j - 1] * before - sums[j] * (2 * here) + sums[j + 1] * after
-                    misfit[j] = (bend.real**2 + bend.imag**2) / (before + 4 * here + after)
-                    count += 1
-            # `typical` is 0.61 of the mean of such powers. A few bins of prior steady short records.
-            scale = (count + 4) / (count * typical(misfit) * CAL / 0.61 + 4 * PRIOR)
-            row = weights[lead, k]
+            row, scale = weights[lead, k], 1 / _misfit(sums, totals)
             for m in range(len(row)):
                 row[m] *= scale
-CAL=1.15
-PRIOR=0.6
+
+
+@kernel
+def _misfit(sums: Complexes, totals: Floats) -> float:
+    """Average the bins' bends, each over its supposed variance; the quiet ones count most."""
+    count = max(0, len(sums) - 2)
+    misfit, precision, variance = np.empty(count), np.empty(count), 1 / (totals + 1e-300)
+    for j in range(count):
+        before, here, after = variance[j], variance[j + 1], variance[j + 2]
+        real = sums[j].real * before - 2 * sums[j + 1].real * here + sums[j + 2].real * after
+        imag = sums[j].imag * before - 2 * sums[j + 1].imag * here + sums[j + 2].imag * after
+        whole = min(totals[j], totals[j + 1], totals[j + 2]) > 0
+        precision[j] = 1 / (before + 4 * here + after) if whole else 0.0
+        misfit[j] = (real * real + imag * imag) * precision[j]
+    most, usual = _OUTLIER * typical(misfit), typical(precision)
+    total = votes = 0.0
+    for j in range(count):
+        vote = precision[j] / (precision[j] + usual + 1e-300)
+        total, votes = total + vote * min(misfit[j], most), votes + vote
+    return float((OVERLAP_FACTOR * total + _PRIOR_VOTES * _PRIOR_MISFIT) / (votes + _PRIOR_VOTES))

@@ -7,7 +7,7 @@ from dehum.recording import Complexes, Floats
 
 _LEAST_PIECE_FRAMES = 10
 
-_SCREEN_FRAMES = 8
+_SCREEN_FRAMES, _SCREEN_STEP = 8, 4
 _SCREEN_SNR = 7.0
 _FIT_FRAMES = 48
 _TERMS = 4
@@ -42,20 +42,21 @@ def find_cuts(frames: Complexes, weights: Floats) -> list[int]:
     return cuts
 
 
-def common_cuts(cuts: list[list[int]], frames: Complexes, weights: Floats) -> list[int]:
+def common_cuts(cuts: list[list[int]], worth: Floats, count: int) -> list[int]:
     """Return where enough of the leads have a cut for the mains phase to be in doubt."""
     if not any(cuts):
         return []
-    worth = (weights * np.abs(frames) ** 2).sum(axis=1)
-    votes = np.zeros(frames.shape[1])
+    votes = np.zeros(count)
     for places, share in zip(cuts, worth / worth.sum(), strict=True):
         votes[places] += share
     near = np.convolve(votes, np.ones(_LEAST_PIECE_FRAMES | 1), "same")
     ranked = np.argsort(-votes)[: np.count_nonzero(votes)]
-    return _spaced(ranked[near[ranked] > _BREAK_VOTE].tolist())
+    return _spaced(ranked[near[ranked] > _BREAK_VOTE].tolist(), _THIN_PIECE_FRAMES)
 
 
-def cuts_in_company(cuts: list[int], common: list[int], frames: Complexes, weights: Floats) -> list[int]:
+def cuts_in_company(
+    cuts: list[int], common: list[int], frames: Complexes, weights: Floats
+) -> list[int]:
     """Add to one line's `cuts` those of `common` at which it shows any sign of a jump."""
     for near in common:
         start = max([0, near - _FIT_FRAMES, *(cut for cut in cuts if cut <= near)])
@@ -66,10 +67,10 @@ def cuts_in_company(cuts: list[int], common: list[int], frames: Complexes, weigh
     return cuts
 
 
-def _spaced(ranked: list[int]) -> list[int]:
+def _spaced(ranked: list[int], least: int = _LEAST_PIECE_FRAMES) -> list[int]:
     kept: list[int] = []
     for frame in ranked:
-        if all(abs(frame - other) >= _LEAST_PIECE_FRAMES for other in kept):
+        if all(abs(frame - other) >= least for other in kept):
             kept.append(frame)
     return sorted(kept)
 
@@ -87,24 +88,31 @@ def _find_jumps(frames: Complexes, weights: Floats) -> Floats:
         running[m + 1] = running[m] + frames[m] * weights[m]
         total[m + 1] = total[m] + weights[m]
     screen, found = np.zeros(count), np.zeros(count)
-    for m in range(6, count - 6, 2):
+    for m in range(2 * _SCREEN_STEP, count - 6, _SCREEN_STEP):
         outer, inner = max(0, m - 3 * n), max(0, m - n)
         first, last = min(count, m + n), min(count, m + 3 * n)
         wa, wb = total[m] - total[inner], total[first] - total[m]
         wc, wd = total[inner] - total[outer], total[last] - total[first]
         if wa * wb > 0:
-            before, after = (running[m] - running[inner]) * (1 / wa), (running[first] - running[m]) * (1 / wb)
+            before, after = (
+                (running[m] - running[inner]) * (1 / wa),
+                (running[first] - running[m]) * (1 / wb),
+            )
             jump = after - before
             size = max(before.real**2 + before.imag**2, after.real**2 + after.imag**2)
             if wc * wd > 0:
-                far = (running[last] - running[first]) * (1 / wd) - (running[inner] - running[outer]) * (1 / wc)
+                far = (running[last] - running[first]) * (1 / wd) - (
+                    running[inner] - running[outer]
+                ) * (1 / wc)
                 jump -= far * 0.25
             power = jump.real**2 + jump.imag**2
-            if power > (0.75 * _LEAST_SHARE) ** 2 * size and power * wa * wb > _SCREEN_SNR * (wa + wb):
+            if power > (0.75 * _LEAST_SHARE) ** 2 * size and power * wa * wb > _SCREEN_SNR * (
+                wa + wb
+            ):
                 screen[m] = power * wa * wb / (wa + wb)
     while True:
         best = 0
-        for m in range(0, count, 2):
+        for m in range(0, count, _SCREEN_STEP):
             if screen[m] > screen[best]:
                 best = m
         if screen[best] <= 0:

@@ -56,7 +56,7 @@ class LeadHum:
         return model
 
     def fit_shapes(self, frames: Complexes, weights: Floats) -> None:
-        self._shapes = [fit_shape(frames, weights, self._gain, *ends) for ends in self._pieces()]
+        self._shapes = [_fit_shape(frames, weights, self._gain, *ends) for ends in self._pieces()]
 
     def fit_gain(self, frames: Complexes, weights: Floats, trust: Floats, top: float) -> None:
         """Fit the gain, no quicker than `top` cycles a frame, to the lines that have `trust`."""
@@ -82,7 +82,9 @@ class LeadHum:
         residual = frames - self.shared(len(frames)) if uneven else frames
         for line, start, stop in uneven:
             precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
-            fitted, merit = smooth(precision * np.array([left.real, left.imag]), precision, tops[line])
+            fitted, merit = smooth(
+                precision * np.array([left.real, left.imag]), precision, tops[line]
+            )
             if merit > _DEPARTURE_MERIT:
                 departure = self._departures.setdefault(line, np.zeros(len(self._gain), complex))
                 departure[start:stop] = fitted[0] + 1j * fitted[1]
@@ -111,7 +113,9 @@ class LeadHum:
 
 
 @kernel
-def fit_shape(frames: Complexes, weights: Floats, gain: Floats, start: int, stop: int) -> Complexes:
+def _fit_shape(
+    frames: Complexes, weights: Floats, gain: Floats, start: int, stop: int
+) -> Complexes:
     """Return each line's complex size; zero where it does not stand clear of the noise."""
     shape = np.zeros(len(frames), np.complex128)
     g = gain[start:stop]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dehum.analysis.frames import Grid, alias_hz
+from dehum.analysis.frames import Grid
 from dehum.analysis.mains import LOWEST_ALIAS_HZ, NYQUIST_GUARD_HZ
 from dehum.options import Harmonics
 from dehum.recording import Floats
@@ -37,15 +37,18 @@ class Lines:
 
     def direct(self, pilot: int) -> tuple[int, ...]:
         """The orders below Nyquist, with `pilot`, the one in which hum was found."""
-        top = int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz)
-        below = range(1, min(top, max(HIGHEST_ORDER, *self._named, 1)) + 1)
-        return tuple(sorted({pilot, *(k for k in below if not self.obstacle(k))}))
+        below = range(1, min(self._top, max(HIGHEST_ORDER, *self._named, 1)) + 1)
+        return tuple(sorted({pilot, *(k for k in below if not self.obstacle(k, NYQUIST_GUARD_HZ))}))
 
     def aliases(self, orders: tuple[int, ...], present: Collection[int]) -> tuple[int, ...]:
         """The orders beyond `orders` that are worth a look, given those that are `present`."""
         odd = max(_LEAST_ALIAS_REACH, *(k + _ALIAS_STRIDE for k in present if k % 2), 0)
-        even = max((k + _ALIAS_STRIDE for k in present if k > 2 and not k % 2), default=4 * (2 in present))
-        trials = {*range(1, odd + 1, 2), *range(2, even + 1, 2)} & set(range(HIGHEST_ORDER + 1))
+        even = max(
+            (k + _ALIAS_STRIDE for k in present if k > 2 and not k % 2), default=4 * (2 in present)
+        )
+        trials = {*range(1, odd + 1, 2), *range(2, even + 1, 2), self._top} & set(
+            range(1, HIGHEST_ORDER + 1)
+        )
         return tuple(
             order
             for order in sorted({*trials, *self._named} - set(orders))
@@ -76,20 +79,32 @@ class Lines:
 
     def skipped(self, treated: Collection[int]) -> dict[int, str]:
         """The orders that a caller would expect to be treated, and cannot be."""
-        top = min(HIGHEST_ORDER, int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz))
+        top = min(HIGHEST_ORDER, self._top)
         expected = self._named or [k for k in range(1, top + 1) if self.allows(k)]
         reasons = {k: self.obstacle(k, NYQUIST_GUARD_HZ) for k in expected if k not in treated}
         return {order: reason for order, reason in reasons.items() if reason}
 
     def clearance(self, orders: tuple[int, ...], present: Collection[int]) -> Floats:
         """For each order, the distance to the nearest line or mirror image, in cycles a frame."""
-        shown = alias_hz(self.grid.mains_hz * np.array(orders), self.grid.fs)
-        others = np.abs(np.subtract.outer(shown, shown))
-        others[np.eye(len(orders), dtype=bool) | ~np.isin(orders, list(present))] = np.inf
-        return np.asarray(np.minimum(others.min(axis=1), self.grid.fs - 2 * shown) / self.grid.frame_hz)
+        shown = {order: self.shown_hz(order) for order in (*orders, *present)}
+        room_hz = [
+            min(
+                [
+                    self.grid.fs - 2 * shown[k],
+                    *(abs(shown[k] - shown[j]) for j in present if j != k),
+                ]
+            )
+            for k in orders
+        ]
+        return np.array([hz / self.grid.frame_hz for hz in room_hz])
 
     def _alone(self, order: int, others: Iterable[int]) -> bool:
         return all(abs(self.shown_hz(order) - self.shown_hz(k)) > _SAME_LINE_HZ for k in others)
+
+    @property
+    def _top(self) -> int:
+        """The last order below Nyquist, or at it."""
+        return int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz)
 
     @property
     def _named(self) -> tuple[int, ...]:

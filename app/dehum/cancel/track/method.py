@@ -33,5 +33,7 @@ def warm_up() -> None:
     hum = np.sin(2 * np.pi * 50 / layout.fs * rows) * (1 + (rows > 1200))
     block = (hum + 0.01 * np.random.default_rng(0).standard_normal(len(rows)))[:, None]
     with Workspace() as workspace:
-        Track().clean(Stretch(layout, len(block), lambda a, b: block[a:b], lambda *_: None, workspace))
+        Track().clean(
+            Stretch(layout, len(block), lambda a, b: block[a:b], lambda *_: None, workspace)
+        )
     Track().open(layout, 0.1).push(block)

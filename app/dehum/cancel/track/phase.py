@@ -20,18 +20,23 @@ _PHASE_SNR = 18.0
 _ANCHOR_WEIGHT = 1e-3
 """Holds the phase near where it was through stretches that say nothing of it."""
 
-_LEAST_CUTOFF, _TOP_CUTOFF = 6e-4, 0.037
+_LEAST_CUTOFF, _TOP_CUTOFF = 6e-4, 0.038
 _PHASE_FIT_SNR = 100.0
 """Limits in cycles a frame on how quickly the phase may move. Weak hum holds it back further: a
 phase that is free to follow noise would make hum out of it."""
+
+_QUICK_TURN = 0.04
+"""A phase that turns this many radians a frame may slip a cycle behind a wide QRS complex."""
 
 _STEP_FRAMES = 4
 _MEDIAN_STEPS = 25
 
 
-def blend_leads(frames: Complexes, weights: Floats, finest: int) -> tuple[Complexes, Floats]:
-    """Add up one line's leads x frames in step, each by its worth: give weighted sums, weights."""
-    size = 2 * finest
+def blend_leads(
+    frames: Complexes, weights: Floats, finest: int
+) -> tuple[Complexes, Floats, Floats]:
+    """Add up one line's leads x frames in step: give weighted sums, weights, each lead's worth."""
+    size = 4 * finest
     while True:
         binned = [bin_sums(z, w, size) for z, w in zip(frames, weights, strict=True)]
         sums, totals = np.array([b[0] for b in binned]), np.array([b[1] for b in binned])
@@ -48,21 +53,29 @@ def blend_leads(frames: Complexes, weights: Floats, finest: int) -> tuple[Comple
         worth = (np.abs(sizes[:, None]) ** 2 * totals).sum(axis=0)
         common = (sizes.conj()[:, None] * sums).sum(axis=0) / (worth + 0.1 * worth.mean() + 1e-300)
     weighted = sizes.conj()[:, None] * weights[chosen] * frames[chosen]
-    return weighted.sum(axis=0), (np.abs(sizes[:, None]) ** 2 * weights[chosen]).sum(axis=0)
+    return weighted.sum(axis=0), (np.abs(sizes[:, None]) ** 2 * weights[chosen]).sum(axis=0), snr
 
 
-def rough_phase(sums: Complexes, weights: Floats, finest: int) -> tuple[Floats, Floats, Floats]:
+def rough_phase(
+    sums: Complexes, weights: Floats, finest: int
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Follow the phase as quickly as the noise allows at each moment.
 
-    Returns it unwrapped, and each frame's own evidence about it: weighted error, and weight.
+    Returns it without its jumps, and with them; then each frame's own evidence about the latter:
+    weighted error, and weight.
     """
     local = _local_mean(sums, weights, finest)
-    size = np.abs(local)
+    phase = _unwrap(np.angle(local))
+    guide = _without_jumps(phase)
+    if np.abs(np.diff(guide)).max() > _QUICK_TURN:
+        sums = sums * np.exp(-1j * guide)
+        local = _local_mean(sums, weights, finest)
+        phase = guide + _unwrap(np.angle(local))
     errors = 2 * (sums * local.conj()).imag
-    return _unwrap(np.angle(local)), errors, 2 * weights * size**2
+    return guide, phase, errors, 2 * weights * (local.real**2 + local.imag**2)
 
 
-def without_jumps(phase: Floats) -> Floats:
+def _without_jumps(phase: Floats) -> Floats:
     """Rebuild `phase` from its running median slope, which sudden changes do not move."""
     steps = np.diff(phase[::_STEP_FRAMES])
     slope = ndimage.median_filter(steps, _MEDIAN_STEPS, mode="reflect")
@@ -123,7 +136,12 @@ def _local_mean(sums: Complexes, weights: Floats, finest: int) -> Complexes:
 
 @kernel
 def add_evidence(
-    frames: Complexes, weights: Floats, model: Complexes, orders: Floats, trust: Floats, sums: Floats
+    frames: Complexes,
+    weights: Floats,
+    model: Complexes,
+    orders: Floats,
+    trust: Floats,
+    sums: Floats,
 ) -> None:
     """Add what one lead's lines say of the phase to `sums`: weighted errors, then weights."""
     errors, totals = sums[0], sums[1]

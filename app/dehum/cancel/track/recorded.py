@@ -104,11 +104,15 @@ def _in_sequence(outcomes: list[Outcome]) -> Outcome:
     )
 
 
-def _clean_groups(stretch: Stretch, group: int, near_hz: float | None, wanted: Harmonics) -> Outcome:
+def _clean_groups(
+    stretch: Stretch, group: int, near_hz: float | None, wanted: Harmonics
+) -> Outcome:
     """Copy groups of leads apart, clean each alone, and put them side by side again."""
     layout, workspace = stretch.layout, stretch.workspace
     count = -(-layout.width // group)
-    parts = [slice(layout.width * i // count, layout.width * (i + 1) // count) for i in range(count)]
+    parts = [
+        slice(layout.width * i // count, layout.width * (i + 1) // count) for i in range(count)
+    ]
     stores = [workspace.store(part.stop - part.start) for part in parts]
     blocks = partial(block_ranges, stretch.length, layout.width)
 

@@ -17,28 +17,32 @@ _GRAZE_CYCLES, _GRAZING_CYCLES = 0.5, 50
 """A graze lasts no longer than the first, and grazing goes on for at least the second."""
 
 _RAIL_JITTER = 0.002
-"""Saturated samples within this share of the range from a rail are at the rail."""
+"""Saturated samples within this share of the range from a rail are at it, if the amplifier sags."""
 
 _PINNED_CYCLES = 15
 _PINNED_SHARE = 0.4
 """Where this share of so many cycles is at a rail, too little is left to vouch for the hum."""
 
 
-def spare_saturated(signal: Floats, cleaned: Floats, rails: tuple[float, float], hop: int) -> Floats:
+def spare_saturated(
+    signal: Floats, cleaned: Floats, rails: tuple[float, float], hop: int
+) -> Floats:
     """Return `cleaned` with no hum drawn where `signal` was saturated. `hop` is one cycle."""
     low, high = np.nanmin(signal), np.nanmax(signal)
     jitter, removed = _RAIL_JITTER * (high - low), np.nan_to_num(signal - cleaned)
     exactly = (signal == rails[0]) | (signal == rails[1])
     clear = (signal > rails[0] + jitter) & (signal < rails[1] - jitter)
     sagging = _sagging(signal, cleaned, clear, hop)
-    plateau = exactly | sagging | ndimage.minimum_filter1d(~clear, 3)
+    plateau = exactly | sagging | (~clear & sagging.any())
     # A sagging plateau gives up the mean of the hum over it, so that slow waves are not shifted.
     runs, _ = ndimage.label(plateau)
     area, room = np.bincount(runs, removed), np.bincount(runs, sagging)
     reach = np.abs(removed[plateau]).max(initial=0.0) / 2
     offset = np.clip(area / np.maximum(room, 1), -reach, reach)[runs] * sagging
     pinned = ndimage.uniform_filter1d(exactly * 1.0, _PINNED_CYCLES * hop) > _PINNED_SHARE
-    return np.where(plateau, signal - offset, np.where(pinned, np.clip(cleaned, *rails), cleaned))
+    # An amplifier that sags also squeezes the hum on the way to its rail, by an unknown amount.
+    doubtful = pinned | sagging.any()
+    return np.where(plateau, signal - offset, np.where(doubtful, np.clip(cleaned, *rails), cleaned))
 
 
 def _sagging(signal: Floats, cleaned: Floats, clear: Flags, hop: int) -> Flags:

@@ -7,17 +7,18 @@ Mallows's, which is steadier than picking one.
 """
 
 from functools import cache
+from itertools import pairwise
 from math import comb
 
 import numpy as np
 
 from dehum.jit import kernel
-from dehum.recording import Floats
+from dehum.recording import Floats, Integers
 
-_KNOT_FRAMES = 8
-"""The usual knot spacing, which follows changes up to about 1.5 Hz."""
+_KNOT_FRAMES = (24, 8, 2)
+_LEAST_COARSE_FRAMES = 1000
+"""Knot spacings, tried in turn while the fit strains at them. Only long series need the first."""
 
-_FINE_KNOT_FRAMES = 2
 _BAND = 5
 
 _FREEDOM_COST = 3.0
@@ -50,7 +51,7 @@ _STIFFNESS = np.array(
 _DIFFERENCES = np.array(
     [[(-1.0) ** i * comb(order, i) for i in range(_BAND)] for order in range(1, _BAND)]
 )
-_REFINE_ABOVE = 0.17
+_REFINE_ABOVE = 0.14
 """A fit this supple, in cycles a knot, is tried again with closer knots."""
 
 
@@ -60,12 +61,14 @@ def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floa
     No fit follows changes quicker than `top_cutoff` cycles a frame. Returns the fitted rows, and
     how much better they are than zero, in chi-squared net of their freedom.
     """
-    fitted, merit, cutoff = _smooth(sums, weights, _basis(_KNOT_FRAMES), top_cutoff * _KNOT_FRAMES)
-    if cutoff > _REFINE_ABOVE and top_cutoff * _KNOT_FRAMES > _CUTOFFS.max():
-        spacing = _FINE_KNOT_FRAMES
-        fine, fine_merit, _ = _smooth(sums, weights, _basis(spacing), top_cutoff * spacing)
-        if fine_merit > merit:
-            return fine, fine_merit
+    spacings = _KNOT_FRAMES[len(weights) < _LEAST_COARSE_FRAMES :]
+    fitted, merit, cutoff = _smooth(sums, weights, _basis(spacings[0]), top_cutoff * spacings[0])
+    for wider, spacing in pairwise(spacings):
+        if cutoff < _REFINE_ABOVE or top_cutoff * wider < _CUTOFFS.max():
+            break
+        finer, finer_merit, cutoff = _smooth(sums, weights, _basis(spacing), top_cutoff * spacing)
+        if finer_merit > merit:
+            fitted, merit = finer, finer_merit
     return fitted, merit
 
 
@@ -73,7 +76,8 @@ def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floa
 def _basis(spacing: int) -> Floats:
     u = (np.arange(spacing) + 0.5) / spacing
     v = 1 - u
-    return np.array([v**3, 4 - 6 * u**2 + 3 * u**3, 4 - 6 * v**2 + 3 * v**3, u**3]).T.copy() / 6
+    pieces = [v**3, 4 - 6 * u**2 + 3 * u**3, 4 - 6 * v**2 + 3 * v**3, u**3]
+    return np.asarray(np.stack(pieces, axis=1) / 6)
 
 
 @kernel
@@ -182,6 +186,15 @@ def _normal_equations(
 
 
 @kernel
+def _backwards(count: int) -> Integers:
+    """Count down through an array: over a falling range, the overlap checks fail when run."""
+    indices = np.empty(count, np.int64)
+    for i in range(count):
+        indices[i] = count - 1 - i
+    return indices
+
+
+@kernel
 def _penalty_row(j: int, knots: int, scale: float, penalty: Floats) -> None:
     for i in range(len(penalty)):
         penalty[i] = 0.0
@@ -223,7 +236,7 @@ def _factorise(gram: Floats, scale: float) -> Floats:
 def _freedom(gram: Floats, factors: Floats) -> Floats:
     """Return each fit's degrees of freedom, from the inverse's band (Takahashi's recursion)."""
     s, freedom = np.zeros(10 * _Q), np.zeros(_Q)
-    for j in range(len(gram) - 1, -1, -1):
+    for j in _backwards(len(gram)):
         f = factors[j]
         g0, g1, g2, g3 = gram[j, 0], 2 * gram[j, 1], 2 * gram[j, 2], 2 * gram[j, 3]
         for q in range(_Q):
@@ -258,7 +271,7 @@ def _solve(gram: Floats, factors: Floats, right: Floats, solved: Floats, risk: F
             s[2 * _Q + q], s[3 * _Q + q] = s[3 * _Q + q] + f[3 * _Q + q] * y, f[4 * _Q + q] * y
             c[q] = f[q] * y
     s = np.zeros(5 * _Q)
-    for j in range(len(gram) - 1, -1, -1):
+    for j in _backwards(len(gram)):
         f, c, b = factors[j], solved[j], 2 * right[j]
         g0, g1, g2, g3 = gram[j, 0], 2 * gram[j, 1], 2 * gram[j, 2], 2 * gram[j, 3]
         for q in range(_Q):

@@ -10,11 +10,11 @@ import numpy as np
 from dehum.analysis.blanks import find_blanks
 from dehum.analysis.frames import Grid, carriers, unfold
 from dehum.analysis.mains import Sighting
-from dehum.analysis.noise import calibrate, weigh
+from dehum.analysis.noise import measured_weights
 from dehum.cancel.base import Layout, Outcome
 from dehum.cancel.track import phase, splice
 from dehum.cancel.track.cuts import common_cuts, cuts_in_company, find_cuts
-from dehum.cancel.track.lead import LeadHum, fit_shape
+from dehum.cancel.track.lead import LeadHum
 from dehum.cancel.track.lines import Lines
 from dehum.cancel.track.saturation import grazes, spare_saturated
 from dehum.options import Harmonics
@@ -41,7 +41,14 @@ _GRAZE_WARNING = (
     "For a second or more, every crest of the hum drove the recorder to its rail. Those brief "
     "touches were bridged from the cleaned samples beside them."
 )
-OWN=0.0
+
+_LEAK_SNR = 30.0
+"""The frame's signal-to-noise ratio, times its turn squared, from which its leaks matter."""
+
+_ALIAS_SNR = 14.0
+_ALIAS_LEADS = 4
+"""An alias must stand this far over the noise in one of the leads that hold the most hum."""
+
 
 class WindowFit:
     """The hum in a block in which `sighting` was made."""
@@ -90,7 +97,9 @@ class WindowFit:
         result = np.where(self._blanks.masks[index].T.ravel(), signal, left)
         grazed = grazes(signal, rails, hop) if rails else np.zeros(len(signal), bool)
         if rails:
-            result = np.where(grazed, np.clip(left, *rails), spare_saturated(signal, result, rails, hop))
+            result = np.where(
+                grazed, np.clip(left, *rails), spare_saturated(signal, result, rails, hop)
+            )
         self._left[index] = result.reshape(-1, hop).T
         return bool(grazed.any())
 
@@ -99,19 +108,19 @@ class WindowFit:
         filled = self._blanks.filled
         usable = np.where(filled == 1, 1.0, _BRIDGED_WEIGHT * (filled > 0.5))
         frames = self._frames_left(self._orders)
-        weights = self._weigh(frames, usable)
+        weights = measured_weights(frames, usable, self._blanks.least)
         line = self._orders.index(self._pilot)
-        blend = phase.blend_leads(frames[:, line], weights[:, line], finest)
-        rough, errors, totals = phase.rough_phase(*blend, finest)
-        self._turn(frames, phase.without_jumps(rough) / self._pilot)
+        sums, totals, self._worth = phase.blend_leads(frames[:, line], weights[:, line], finest)
+        guide, rough, errors, totals = phase.rough_phase(sums, totals, finest)
+        self._turn(frames, guide / self._pilot)
         # Far from the grid's frequency, strong hum leaks into the measure of noise and other lines.
-        leaks = np.abs(np.diff(self._wander)).max() ** 2 * totals.mean() > LEAK
+        leaks = np.abs(np.diff(self._wander)).max() ** 2 * totals.mean() > _LEAK_SNR
         if leaks:
-            weights = self._weigh(frames, usable)
+            weights = measured_weights(frames, usable, self._blanks.least)
         for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
             lead.cuts = find_cuts(z, w)
         cuts = [lead.cuts for lead in self._leads]
-        self._breaks = common_cuts(cuts, frames[:, line], weights[:, line])
+        self._breaks = common_cuts(cuts, self._worth, len(rough))
         smoothed = phase.smooth_phase(rough, errors, totals, self._breaks, self._top)
         self._turn(frames, smoothed / self._pilot)
         for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
@@ -127,7 +136,7 @@ class WindowFit:
         """Fit again, departures too; return the passes owed, with this one."""
         departed = any(lead.departs for lead in self._leads)
         frames = self._frames_left(self._orders)
-        weights = self._weigh(frames, self._usable(), OWN)
+        weights = measured_weights(frames, self._usable(), self._blanks.least)
         clearance = self._lines.clearance(self._orders, self._present() | self._aliases)
         halved = (clearance < _TOUCHING) & (np.array(self._orders) != self._pilot)
         frames[:, halved] /= 2
@@ -146,13 +155,16 @@ class WindowFit:
         trials = self._lines.aliases(self._orders, self._present())
         if not trials:
             return False
-        frames = self._frames_left(trials)
-        weights, count = self._weigh(frames, self._usable()), len(self._wander)
-        sizes = np.array(
-            [fit_shape(z, w, np.ones(count), 0, count) for z, w in zip(frames, weights, strict=True)]
+        leads = sorted(np.argsort(-self._worth)[:_ALIAS_LEADS].tolist())
+        self._blanks.bridge(self._left)
+        frames = self._grid.analyse(self._left[leads], trials, self._carrier(trials))
+        weights = measured_weights(frames, self._usable()[leads], self._blanks.least[leads])
+        snr = np.abs(np.einsum("ckm,ckm->ck", frames, weights)) ** 2 / (
+            weights.sum(axis=2) + 1e-300
         )
-        snr = (np.abs(sizes) ** 2 * weights.sum(axis=2)).max(axis=0)
-        found = self._lines.distinct([k for k, each in zip(trials, snr, strict=True) if each > ALIAS])
+        # Noise at Nyquist has one component, not two, and so is larger by chance more often.
+        least = _ALIAS_SNR * np.where(self._lines.clearance(trials, ()) < _TOUCHING, 2, 1)
+        found = self._lines.distinct(np.array(trials)[snr.max(axis=0) > least].tolist())
         self._orders += found
         self._aliases.update(found)
         return bool(found)
@@ -165,7 +177,10 @@ class WindowFit:
             trust = lead.trust(w, self._grid.frame_hz) * (apart | (orders == self._pilot))
             lead.fit_gain(z, w, trust / (trust.max() or 1.0), self._top)
             phase.add_evidence(z, w, lead.shared(len(z)), orders, trust, evidence)
-        self._turn(frames, phase.smooth_phase(self._wander, *evidence, self._breaks, self._top))
+        errors, totals = evidence
+        self._turn(
+            frames, phase.smooth_phase(self._wander, errors, totals, self._breaks, self._top)
+        )
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             lead.fit_shapes(z, w)
 
@@ -175,16 +190,20 @@ class WindowFit:
         splices, owners = [], []
         for index, lead in enumerate(self._leads):
             amplitude, signal = lead.amplitude(len(carrier)), self._signal[index]
-            self._left[index] = grid.subtract(signal, amplitude, carrier, self._orders)
+            grid.subtract(signal, amplitude, carrier, self._orders, out=self._left[index])
             for number, at in enumerate(splice.surroundings(lead.cuts, len(self._wander))):
                 cut, near, wave = lead.cuts[number], signal.take(at, 1), carrier.take(at, 1)
                 sides = (
                     grid.subtract(near, amplitude.take(held, 1), wave, self._orders)
                     for held in (np.minimum(at, cut - 1), np.maximum(at, cut))
                 )
-                splices.append(splice.Splice(at[1] * grid.hop, *(s[:, 1:-1].T.ravel() for s in sides)))
+                splices.append(
+                    splice.Splice(at[1] * grid.hop, *(s[:, 1:-1].T.ravel() for s in sides))
+                )
                 owners.append((index, number, at[1], at[-1]))
-        for (index, number, first, last), (left, sample) in zip(owners, splice.join(grid, splices), strict=True):
+        for (index, number, first, last), (left, sample) in zip(
+            owners, splice.join(grid, splices), strict=True
+        ):
             self._left[index, :, first:last] = left.reshape(-1, grid.hop).T
             frame = min(max(round(sample / grid.hop), first + 1), last - 1)
             self._leads[index].move_cut(number, int(frame))
@@ -192,11 +211,6 @@ class WindowFit:
     def _frames_left(self, orders: tuple[int, ...]) -> Complexes:
         self._blanks.bridge(self._left)
         return self._grid.analyse(self._left, orders, self._carrier(orders))
-
-    def _weigh(self, frames: Complexes, usable: Floats, own: float = 0.0) -> Floats:
-        weights = weigh(frames, usable, np.full(frames.shape[1], -2.0), own, self._blanks.least)
-        calibrate(frames, weights)
-        return weights
 
     def _usable(self) -> Floats:
         return np.maximum(2 * self._blanks.filled - 1, 0)
@@ -225,15 +239,13 @@ class WindowFit:
         hz = grid.mains_hz + np.gradient(self._wander)[at] * grid.frame_hz / (2 * np.pi)
         held = powers.any(axis=1) & (self._blanks.filled[:, at] > 0)
         sizes = np.sqrt((powers * held[:, None]).mean(axis=2)).T
-        held = held.any(axis=0)
+        heard = held.any(axis=0)
         treated = {k: size for k, size in zip(self._orders, sizes, strict=True) if size.any()}
         return Outcome(
-            mains_hz=float(hz[held].mean()) if treated else None,
+            mains_hz=float(hz[heard].mean()) if treated else None,
             treated=treated,
             skipped=self._lines.skipped(treated) if treated else {},
             warnings=warnings,
             time_s=tuple(((at - 0.5) / grid.frame_hz).tolist()),
-            frequency_hz=tuple(np.where(held, hz, np.nan).tolist()),
+            frequency_hz=tuple(np.where(heard, hz, np.nan).tolist()),
         )
-LEAK=30
-ALIAS=14

@@ -15,7 +15,9 @@ _REAL, _IMAG = 0, 5 * MEMBERS
 
 _X1, _X2, _NEXT, _LATER = (row * MEMBERS for row in range(1, 5))
 _P00, _P01, _P02, _P11, _P12, _P22, _SCORE, _MIX = (row * MEMBERS for row in range(10, 18))
-VALUE, SLOPE, CURVE, IMAG_VALUE, IMAG_SLOPE, VARIANCE, _WEIGHT = range(18 * MEMBERS, 18 * MEMBERS + 7)
+VALUE, SLOPE, CURVE, IMAG_VALUE, IMAG_SLOPE, VARIANCE, _WEIGHT = range(
+    18 * MEMBERS, 18 * MEMBERS + 7
+)
 """The mixture, and the running mean of the weights, follow the rows."""
 
 SIZE = 19 * MEMBERS
@@ -42,7 +44,9 @@ def ladder(members: list[tuple[int, float, float]], slope: float, curve: float) 
 
 
 @kernel
-def restart(bank: Floats, rungs: Floats, value: complex, variance: float, slope_kept: float) -> None:
+def restart(
+    bank: Floats, rungs: Floats, value: complex, variance: float, slope_kept: float
+) -> None:
     """Put every member at `value`, with `slope_kept` times the slope that the mixture had."""
     slope = bank[SLOPE] * slope_kept
     for i in range(_SCORE):
@@ -76,7 +80,9 @@ def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_wei
     forecast three frames ago.
     """
     usual = bank[_WEIGHT]
-    bank[_WEIGHT] = usual + _WEIGHT_MEMORY * (weight - usual) if weight < 100 * usual else weight / 4
+    bank[_WEIGHT] = (
+        usual + _WEIGHT_MEMORY * (weight - usual) if weight < 100 * usual else weight / 4
+    )
     noise, best = 1 / max(bank[_WEIGHT], least_weight), -np.inf
     real, imag = seen.real, seen.imag
     for i in range(MEMBERS):
@@ -90,13 +96,24 @@ def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_wei
         kept = 1 / (1 + weight * p00)
         k0, k1, k2 = weight * kept * p00, weight * kept * p01, weight * kept * p02
         bank[_P00 + i], bank[_P01 + i], bank[_P02 + i] = kept * p00, kept * p01, kept * p02
-        bank[_P11 + i], bank[_P12 + i], bank[_P22 + i] = p11 - k1 * p01, p12 - k1 * p02, p22 - k2 * p02
+        bank[_P11 + i], bank[_P12 + i], bank[_P22 + i] = (
+            p11 - k1 * p01,
+            p12 - k1 * p02,
+            p22 - k2 * p02,
+        )
         missed = (real - bank[_NEXT + i]) ** 2 + (imag - bank[_IMAG + _NEXT + i]) ** 2
-        bank[_SCORE + i] = (1 - _MEMORY) * bank[_SCORE + i] - TEMP * weight * missed
+        bank[_SCORE + i] = (1 - _MEMORY) * bank[_SCORE + i] - 0.5 * weight * missed
         for part, value in ((_REAL, real), (_IMAG, imag)):
             at = part + i
-            x0, x1 = bank[at] + bank[at + _X1] + 0.5 * bank[at + _X2], bank[at + _X1] + bank[at + _X2]
-            x0, x1, x2 = x0 + k0 * (value - x0), x1 + k1 * (value - x0), bank[at + _X2] + k2 * (value - x0)
+            x0, x1 = (
+                bank[at] + bank[at + _X1] + 0.5 * bank[at + _X2],
+                bank[at + _X1] + bank[at + _X2],
+            )
+            x0, x1, x2 = (
+                x0 + k0 * (value - x0),
+                x1 + k1 * (value - x0),
+                bank[at + _X2] + k2 * (value - x0),
+            )
             bank[at], bank[at + _X1], bank[at + _X2] = x0, x1, x2
             bank[at + _NEXT], bank[at + _LATER] = bank[at + _LATER], x0 + 2 * x1 + 2 * x2
     for i in range(MEMBERS):
@@ -113,4 +130,3 @@ def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_wei
         y0, y1 = y0 + mix * bank[_IMAG + i], y1 + mix * bank[_IMAG + _X1 + i]
     bank[VALUE], bank[SLOPE], bank[CURVE] = x0 / total, x1 / total, x2 / total
     bank[IMAG_VALUE], bank[IMAG_SLOPE], bank[VARIANCE] = y0 / total, y1 / total, variance / total
-TEMP=0.5

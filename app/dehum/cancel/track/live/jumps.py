@@ -12,6 +12,10 @@ _LEAST_SNR = 12.0
 _LEAST_SHARE = 0.08
 """A frame is surprising if it misses by this many noise levels, and this share of the hum."""
 
+_SETTLING_FRAMES = 8
+_PATIENCE_FRAMES = 12
+"""A miss that outlasts any QRS complex, and is no jump, is a quick change to be followed."""
+
 _ALIKE = 0.15
 """Two misses are alike if they differ by less than this share of their power."""
 
@@ -23,7 +27,7 @@ _SAME_SHAPE = 0.03
 
 
 @kernel
-def surprise(line: Complexes, noise: Floats, facts: Floats, column: int) -> float:
+def _surprise(line: Complexes, noise: Floats, facts: Floats, column: int) -> float:
     """Return a line's miss over the least that could be a jump, in power."""
     size = facts[s.GAIN] ** 2 * (line[s.SHAPE].real ** 2 + line[s.SHAPE].imag ** 2)
     least = _LEAST_SNR * noise[s.LEVEL] * noise[s.SCALE] + _LEAST_SHARE**2 * size + 1e-300
@@ -31,11 +35,38 @@ def surprise(line: Complexes, noise: Floats, facts: Floats, column: int) -> floa
 
 
 @kernel
-def has_jumped(lines: Complexes, noise: Floats, facts: Floats, pilot: int, left: Floats, waves: Floats) -> bool:
+def hold_back(lines: Complexes, noise: Floats, facts: Floats) -> None:
+    """Keep a pending frame that may belong to a jump from dragging the model, for a while."""
+    surprise = _surprise(lines[s.PILOT], noise[s.PILOT], facts, s.LAST_MISS)
+    facts[s.SURPRISES] = (
+        facts[s.SURPRISES] + 1 if surprise > 1 else max(0.0, facts[s.SURPRISES] / 2 - 1)
+    )
+    if (
+        surprise > 1
+        and facts[s.SURPRISES] < _PATIENCE_FRAMES
+        and facts[s.FRAMES] > _SETTLING_FRAMES
+    ):
+        for k in range(len(lines)):
+            noise[k, s.WEIGHT] /= surprise**2
+
+
+@kernel
+def has_jumped(
+    setup: Setup, lines: Complexes, noise: Floats, facts: Floats, left: Floats, waves: Floats
+) -> bool:
     """Tell whether `left`, the newest frame's samples less the model, is plainly more hum."""
-    miss, change = lines[pilot, s.MISS], lines[pilot, s.MISS] - lines[pilot, s.LAST_MISS]
-    alike = change.real**2 + change.imag**2 < _ALIKE * (miss.real**2 + miss.imag**2)
-    if not (alike and facts[s.FRAMES] > 8 and surprise(lines[pilot], noise[pilot], facts, s.MISS) > 1):
+    pilot, plain = s.PILOT, setup.plain
+    missed = changed = 0.0
+    for k in range(len(lines)):
+        miss, change = lines[k, s.MISS], lines[k, s.MISS] - lines[k, s.LAST_MISS]
+        missed += plain[k] * (miss.real**2 + miss.imag**2)
+        changed += plain[k] * (change.real**2 + change.imag**2)
+    alike = changed < _ALIKE * missed
+    if not (
+        alike
+        and facts[s.FRAMES] > _SETTLING_FRAMES
+        and _surprise(lines[pilot], noise[pilot], facts, s.MISS) > 1
+    ):
         facts[s.STREAK] = 0
         return False
     facts[s.STREAK] += 1
@@ -44,7 +75,8 @@ def has_jumped(lines: Complexes, noise: Floats, facts: Floats, pilot: int, left:
     for n in range(size):
         hum = 0.0
         for k in range(len(lines)):
-            hum += lines[k, s.MISS].real * waves[k, 0, n] - lines[k, s.MISS].imag * waves[k, 1, n]
+            miss = lines[k, s.MISS] * plain[k]
+            hum += miss.real * waves[k, 0, n] - miss.imag * waves[k, 1, n]
         # What a parabola explains is taken out, by its Legendre terms.
         rest, u = left[n] - left[0] - hum, (2 * n + 1) / size - 1
         mean, slope, power = mean + rest, slope + rest * u, power + rest * rest
@@ -55,27 +87,40 @@ def has_jumped(lines: Complexes, noise: Floats, facts: Floats, pilot: int, left:
 
 
 @kernel
-def take_jump(setup: Setup, gain: Floats, shapes: Floats, lines: Complexes, noise: Floats, facts: Floats) -> None:
+def take_jump(
+    setup: Setup,
+    phase: Floats,
+    gain: Floats,
+    shapes: Floats,
+    lines: Complexes,
+    noise: Floats,
+    facts: Floats,
+) -> None:
     """Start one lead's gain, or else its shapes, again from the newest frame."""
     along = size = missed = doubt = 0.0
     for k in range(len(lines)):
-        shape, miss = lines[k, s.SHAPE], lines[k, s.MISS]
+        shape, miss = lines[k, s.SHAPE] * setup.plain[k], lines[k, s.MISS] * setup.plain[k]
         along += (miss * shape.conjugate()).real
         size += shape.real**2 + shape.imag**2
         missed += miss.real**2 + miss.imag**2
-        doubt += noise[k, s.LEVEL] * noise[k, s.SCALE]
+        doubt += noise[k, s.LEVEL] * noise[k, s.SCALE] * setup.plain[k]
     old = facts[s.GAIN] + facts[s.GAIN_SLOPE]
     if size and missed - along**2 / size < _SAME_SHAPE * missed + 2 * doubt:
         variance = (doubt + _SAME_SHAPE * missed) / size
         bank.restart(gain, setup.gain_rungs, complex(old + along / size), variance * 0.3, 0.0)
     else:
+        # The hum has turned, which a change in the mains frequency would also bring about.
+        bank.restart(phase, setup.phase_rungs, complex(phase[bank.VALUE]), 0.0, 1.0)
         bank.restart(gain, setup.gain_rungs, 1 + 0j, 0.0, 0.0)
         for k in range(len(lines)):
             shape = lines[k, s.SHAPE] * old + lines[k, s.MISS]
             variance = noise[k, s.LEVEL] * noise[k, s.SCALE] + 0.003 * abs(lines[k, s.MISS]) ** 2
-            bank.restart(shapes[k], setup.shape_rungs, shape, variance, 0.0)
+            bank.restart(
+                shapes[k], setup.shape_rungs, shape, variance if setup.plain[k] else s.UNKNOWN, 0.0
+            )
     for k in range(len(lines)):
         lines[k, s.MISS] = lines[k, s.LAST_MISS] = lines[k, s.FIRST_MISS] = 0j
         noise[k, s.WEIGHT] = 0.0
         noise[k, s.ROUGH] = noise[k, s.POWER] = noise[k, s.LEVEL]
-    facts[s.STREAK] = 0
+    facts[s.STREAK] = facts[s.SURPRISES] = 0
+    facts[s.UNSEEN] = 2  # frames taken against the old model hold what it leaked

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from dehum.analysis.noise import CALIBRATION_FRAMES, POOLED_SHARE, QUIET_LEVEL
+from dehum.analysis.blanks import RESOLUTION
+from dehum.analysis.noise import CALIBRATION_FRAMES, OVERLAP_FACTOR, POOLED_SHARE, QUIET_LEVEL
 from dehum.cancel.track.live import state as s
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats
 
+_AFTERGLOW = 0.15
+"""This much of a frame's power carries into the next, so that a QRS is let go of gently."""
+
 _LEVEL_STEP = 0.04
 _SCALE_MEMORY = 1 / 40
 _SCALE_OUTLIER = 5.0
-_RESOLUTION = 1e-6
-"""Nothing finer than this share of a lead's range is believed, even in a computed signal."""
 
 
 @kernel
@@ -26,11 +28,11 @@ def weigh_pending(lines: Complexes, noise: Floats, facts: Floats, usable: float)
         return
     facts[s.FRAMES] += 1
     step = max(_LEVEL_STEP, 3 / (2 + facts[s.FRAMES]))
-    least, pooled = (_RESOLUTION * (facts[s.HIGH] - facts[s.LOW])) ** 2 + 1e-100, 0.0
+    least, pooled = (RESOLUTION * (facts[s.HIGH] - facts[s.LOW])) ** 2 + 1e-100, 0.0
     for k in range(len(lines)):
         bend = lines[k, s.MISS] - 2 * lines[k, s.LAST_MISS] + lines[k, s.FIRST_MISS]
         rough = bend.real**2 + bend.imag**2 + least
-        power = max(0.6 * rough + 0.4 * noise[k, s.ROUGH], DECAY * noise[k, s.POWER])
+        power = max(0.6 * rough + 0.4 * noise[k, s.ROUGH], _AFTERGLOW * noise[k, s.POWER])
         level = noise[k, s.LEVEL] or power
         level *= np.exp(step * (power - level) / (power + level))
         noise[k, s.ROUGH], noise[k, s.POWER], noise[k, s.LEVEL] = rough, power, level
@@ -50,9 +52,12 @@ def _calibrate(line: Complexes, noise: Floats) -> None:
     mean, variance = line[s.SUM] * (1 / noise[s.BIN]), 1 / noise[s.BIN]
     if noise[s.FIRST_BIN]:
         bend = mean - 2 * line[s.LAST_SUM] + line[s.FIRST_SUM]
-        misfit = (bend.real**2 + bend.imag**2) / (variance + 4 * noise[s.LAST_BIN] + noise[s.FIRST_BIN])
-        noise[s.SCALE] += _SCALE_MEMORY * (min(1.15 * misfit, _SCALE_OUTLIER * noise[s.SCALE]) - noise[s.SCALE])
+        misfit = (bend.real**2 + bend.imag**2) / (
+            variance + 4 * noise[s.LAST_BIN] + noise[s.FIRST_BIN]
+        )
+        noise[s.SCALE] += _SCALE_MEMORY * (
+            min(OVERLAP_FACTOR * misfit, _SCALE_OUTLIER * noise[s.SCALE]) - noise[s.SCALE]
+        )
         noise[s.SCALE] = max(noise[s.SCALE], 0.1)
     line[s.FIRST_SUM], line[s.LAST_SUM], line[s.SUM] = line[s.LAST_SUM], mean, 0j
     noise[s.FIRST_BIN], noise[s.LAST_BIN], noise[s.BIN] = noise[s.LAST_BIN], variance, 0.0
-DECAY=0.15

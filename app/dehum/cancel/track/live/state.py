@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dehum.analysis.frames import FRAME_HOPS, Grid, analysis_taps
+from dehum.analysis.frames import FRAME_HOPS, Grid, analysis_taps, well_apart
 from dehum.cancel.base import Layout
 from dehum.cancel.track.lines import Lines
 from dehum.cancel.track.live import bank
 from dehum.recording import Complexes, Floats, Integers
+
+PILOT = 0
+"""The line that is watched for jumps."""
 
 LOOK_BACK_HOPS = 12
 """How far back a sudden change is sought once it is noticed."""
@@ -16,17 +19,56 @@ LOOK_BACK_HOPS = 12
 # Columns of `Memory.clock`.
 SAMPLES, LOCKED, IDLE_FRAMES = range(3)
 # Columns of `Memory.leads`.
-LAST, RUN, LOW, HIGH, LOW_RAIL, HIGH_RAIL, CUT, STREAK, USABLE, GAIN, GAIN_SLOPE, UNSEEN, FRAMES = range(13)
+(
+    LAST,
+    RUN,
+    LOW,
+    HIGH,
+    LOW_HITS,
+    HIGH_HITS,
+    CUT,
+    STREAK,
+    USABLE,
+    GAIN,
+    GAIN_SLOPE,
+    UNSEEN,
+    SURPRISES,
+    HARM,
+    FRAMES,
+) = range(15)
 # Columns of `Memory.noise`.
-LEVEL, ROUGH, POWER, SCALE, WEIGHT, BIN, LAST_BIN, FIRST_BIN = range(8)
+LEVEL, ROUGH, POWER, SCALE, WEIGHT, WORTH, BIN, LAST_BIN, FIRST_BIN = range(9)
 # Columns of `Memory.lines`.
-NEWEST, PENDING, MISS, LAST_MISS, FIRST_MISS, SHAPE, SHAPE_SLOPE, SUM, LAST_SUM, FIRST_SUM = range(10)
+NEWEST, PENDING, OWN, MISS, LAST_MISS, FIRST_MISS, SHAPE, SHAPE_SLOPE, SUM, LAST_SUM, FIRST_SUM = (
+    range(11)
+)
 
 UNKNOWN = 1e60
 """The variance of a shape that nothing is known of, in any unit."""
 
+Member = tuple[int, float, float]
+"""A filter's order, its bandwidth in Hz, and the evidence in nats that it needs to take over."""
+
+# fmt: off
+_PHASE_MEMBERS = (
+    (2, 0.04, 0), (2, 0.15, 1), (2, 2.2, 4),
+    (3, 0.06, 1), (3, 0.13, 1), (3, 0.28, 1), (3, 0.58, 1), (3, 1.2, 3),
+)
+_GAIN_MEMBERS = (
+    (1, 0.001, 0), (1, 0.04, 2), (2, 0.1, 3), (2, 0.3, 3), (2, 2.2, 4),
+    (3, 0.35, 3), (3, 0.6, 3), (3, 1.0, 3),
+)
+_SHAPE_MEMBERS = (
+    (1, 0.002, 0), (1, 0.02, 3), (1, 0.06, 4), (1, 0.2, 5),
+    (2, 0.2, 6), (2, 0.45, 6), (2, 1.0, 7), (2, 2.2, 8),
+)
+# fmt: on
+_PHASE_START, _GAIN_START = (2.0, 0.3), (0.3, 0.5)
+"""How far the slope (a second) and the curvature (a second squared) are in doubt at a start."""
+
+_LEAST_LEAK = 0.02
 _TOUCHING_HZ = 2.0
-"""An alias this near another line is followed as part of that line."""
+"""Lines this near each other cannot be told apart within a second."""
 
 
 class Setup(NamedTuple):
@@ -35,11 +77,14 @@ class Setup(NamedTuple):
     hop: int
     delay: int
     turn: float
-    pilot: int
     orders: Integers
     taps: Floats  # lines x (real, imaginary) x samples
     removed: Floats  # 1 for lines that the caller wants out
     trusted: Floats  # 1 for lines clear enough of their mirror image to steer the others
+    plain: Floats  # 1 for lines that a single frame measures free of the others
+    leaks: (
+        Complexes  # lines x lines x 2: how much of a line, and of its mirror, another's frames show
+    )
     phase_rungs: Floats
     gain_rungs: Floats
     shape_rungs: Floats
@@ -61,39 +106,48 @@ class Memory(NamedTuple):
     shapes: Floats
 
 
-def set_up(lines: Lines, pilot: int, delay: int) -> Setup:
+def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
+    """Choose the lines. `sighted` is the order in which hum was seen; the lowest is the pilot."""
     grid = lines.grid
-    orders = lines.direct(pilot)
+    orders = lines.direct(sighted)
+    pilot = orders[0]
     for order in lines.aliases(orders, ()):
-        if all(abs(lines.shown_hz(order) - lines.shown_hz(k)) > _TOUCHING_HZ for k in orders):
+        if abs(lines.shown_hz(order) - lines.shown_hz(pilot)) > _TOUCHING_HZ:
             orders += (order,)
     taps = analysis_taps(grid, orders)
-    clear = lines.clearance(orders, ()) * grid.frame_hz > _TOUCHING_HZ
+    # Of lines that touch, the lowest odd one is the likeliest to be what is really there.
+    ranked = sorted(orders, key=lambda order: (order % 2 == 0, order))
+    room = [lines.clearance(orders, ranked[: ranked.index(k)])[i] for i, k in enumerate(orders)]
+    clear = np.array(room) * grid.frame_hz > _TOUCHING_HZ
     return Setup(
         grid.hop,
         delay,
         grid.turn,
-        orders.index(pilot),
         np.array(orders, np.int64),
         np.stack([taps.real, taps.imag], axis=1),
         np.array([lines.allows(order) for order in orders], np.float64),
         np.array(clear | (np.array(orders) == pilot), np.float64),
-        *_ladders(grid),
+        np.isin(np.arange(len(orders)), [PILOT, *well_apart(grid, orders)]).astype(np.float64),
+        _leaks(grid, orders, taps),
+        _rungs(_PHASE_MEMBERS, grid, *_PHASE_START),
+        _rungs(_GAIN_MEMBERS, grid, *_GAIN_START),
+        _rungs(_SHAPE_MEMBERS, grid),
     )
 
 
-def _ladders(grid: Grid) -> list[Floats]:
-    """Members of the phase, gain and shape banks, as (order, bandwidth in Hz, handicap)."""
+def _leaks(grid: Grid, orders: tuple[int, ...], taps: Complexes) -> Complexes:
+    time = np.arange(taps.shape[1]) - (taps.shape[1] - 1) / 2
+    waves = np.exp(1j * grid.turn * np.outer(time, orders)) / 2
+    leaks = np.stack([taps @ waves - np.eye(len(orders)), taps @ waves.conj()], axis=2)
+    return np.where(np.abs(leaks).max(axis=2, keepdims=True) > _LEAST_LEAK, leaks, 0)
+
+
+def _rungs(
+    members: tuple[Member, ...], grid: Grid, slope: float = 0.0, curve: float = 0.0
+) -> Floats:
     rate = grid.frame_hz
-
-    def ladder(members: list[tuple[int, float, float]], slope: float, curve: float) -> Floats:
-        per_frame = [(order, hz / rate, handicap) for order, hz, handicap in members]
-        return bank.ladder(per_frame, slope / rate, curve / rate**2)
-
-    phase = [(2, 0.04, 0), (2, 0.15, 1), (2, 1.2, 3), *((3, hz, 1) for hz in (0.05, 0.1, 0.18, 0.33, 0.6))]
-    gain = [(1, 0.001, 0), (1, 0.04, 2), (2, 0.1, 3), (2, 0.3, 3), (3, 0.35, 3), (3, 0.6, 3), (3, 1.0, 3), (2, 2.2, 4)]
-    shape = [(1, 0.002, 0), (1, 0.02, 3), (1, 0.06, 4), (1, 0.2, 5), (2, 0.2, 6), (2, 0.45, 6), (2, 1.0, 7), (2, 2.2, 8)]
-    return [ladder(phase, 2.0, 0.3), ladder(gain, 0.3, 0.5), ladder(shape, 0.0, 0.0)]
+    per_frame = [(order, hz / rate, handicap) for order, hz, handicap in members]
+    return bank.ladder(per_frame, slope / rate, curve / rate**2)
 
 
 def fresh_memory(setup: Setup, layout: Layout, samples: int) -> Memory:
@@ -113,9 +167,7 @@ def fresh_memory(setup: Setup, layout: Layout, samples: int) -> Memory:
         np.zeros((leads, bank.SIZE)),
         np.zeros((leads, lines, bank.SIZE)),
     )
-    rails = np.array([each or (np.nan, np.nan) for each in layout.rails or [None] * leads])
     memory.leads[:, [LOW, HIGH]] = np.inf, -np.inf
-    memory.leads[:, [LOW_RAIL, HIGH_RAIL]] = rails
     memory.noise[:, :, SCALE] = 1.0
     bank.restart(memory.phase, setup.phase_rungs, 0j, 0.0, 0.0)
     bank.restart(memory.gains[0], setup.gain_rungs, 1 + 0j, 0.0, 0.0)

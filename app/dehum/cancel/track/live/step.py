@@ -14,42 +14,45 @@ from dehum.recording import Block, Floats
 _IDLE_FRAMES = 150
 """With no hum in any lead for this long, the lock is given up."""
 
+_HITS = s.LOW_HITS - s.LOW
 _FLAT_HOPS = 1.5
-_RAIL_HOPS, _LEAST_RAIL_RUN = 0.2, 3
-"""One value repeated this long holds no hum; less will do at the furthest value yet seen."""
+"""One value repeated this long holds no hum."""
+
+_RAIL_HOPS, _LEAST_RAIL_HITS = 0.2, 3
+"""The furthest value yet seen is a rail once it has been hit this often."""
 
 
 @kernel
 def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
     """Take in `block`. Row n of `cleaned` gets the sample `setup.delay` before row n of it."""
-    clock, samples, blank, hum, leads = memory.clock, memory.samples, memory.blank, memory.hum, memory.leads
+    clock, samples, blank, hum, leads = (
+        memory.clock,
+        memory.samples,
+        memory.blank,
+        memory.hum,
+        memory.leads,
+    )
     ring, hop = samples.shape[1], setup.hop
-    rail_run = max(_LEAST_RAIL_RUN, _RAIL_HOPS * hop)
+    rail_hits = max(_LEAST_RAIL_HITS, _RAIL_HOPS * hop)
     for row in range(len(block)):
         count = clock[s.SAMPLES]
         now, then = count % ring, (count - setup.delay) % ring
         for lead in range(len(leads)):
             x = samples[lead, now] = block[row, lead]
-            repeats = leads[lead, s.RUN] = leads[lead, s.RUN] + 1 if x == leads[lead, s.LAST] else 1.0
+            repeats = leads[lead, s.RUN] = (
+                leads[lead, s.RUN] + 1 if x == leads[lead, s.LAST] else 1.0
+            )
             leads[lead, s.LAST] = x
-            if x <= leads[lead, s.LOW]:
-                leads[lead, s.LOW] = x
-                if repeats >= rail_run and x < leads[lead, s.HIGH]:
-                    leads[lead, s.LOW_RAIL] = x
-                elif x < leads[lead, s.LOW_RAIL]:
-                    leads[lead, s.LOW_RAIL] = np.nan
-            if x >= leads[lead, s.HIGH]:
-                leads[lead, s.HIGH] = x
-                if repeats >= rail_run and x > leads[lead, s.LOW]:
-                    leads[lead, s.HIGH_RAIL] = x
-                elif x > leads[lead, s.HIGH_RAIL]:
-                    leads[lead, s.HIGH_RAIL] = np.nan
-            railed = x == leads[lead, s.LOW_RAIL] or x == leads[lead, s.HIGH_RAIL]
+            railed = False
+            if not leads[lead, s.LOW] < x < leads[lead, s.HIGH]:
+                railed = _at_rail(leads[lead], x, rail_hits)
             blank[lead, now] = 0.0
             if railed or repeats >= _FLAT_HOPS * hop or not np.isfinite(x):
                 for back in range(int(repeats) if repeats < _FLAT_HOPS * hop + 1 else 1):
                     blank[lead, (now - back) % ring] = 1.0
-            cleaned[row, lead] = samples[lead, then] - (0.0 if blank[lead, then] else hum[lead, then])
+            cleaned[row, lead] = samples[lead, then] - (
+                0.0 if blank[lead, then] else hum[lead, then]
+            )
         clock[s.SAMPLES] = count + 1
         if not (count + 1) % hop:
             _take_frame(setup, memory)
@@ -57,8 +60,23 @@ def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
 
 
 @kernel
+def _at_rail(facts: Floats, x: float, hits: float) -> bool:
+    """Note a sample that is at or beyond its lead's extremes, and tell if it is at a rail."""
+    if not np.isfinite(x):
+        return False
+    railed = False
+    for side, way in ((s.LOW, -1), (s.HIGH, 1)):
+        if way * x > way * facts[side]:
+            facts[side], facts[side + _HITS] = x, 0
+        if x == facts[side]:
+            facts[side + _HITS] += 1
+            railed |= facts[side + _HITS] >= hits and facts[s.LOW] < facts[s.HIGH]
+    return railed
+
+
+@kernel
 def _time_of(memory: Memory, hop: int, sample: int, seen_pending: bool) -> float:
-    """Count frames from the banks' last frame, which is the newest but one (or two), to `sample`."""
+    """Count frames to `sample` from the banks' last frame: the newest but one, or but two."""
     boundary = memory.clock[s.SAMPLES] // hop * hop
     return float((sample + 0.5 - boundary) / hop + FRAME_HOPS / 2 + (1 if seen_pending else 2))
 
@@ -72,7 +90,9 @@ def forecast(setup: Setup, memory: Memory, count: int) -> None:
     model.draw_waves(setup, memory, time, waves)
     for lead in range(len(leads)):
         if memory.clock[s.LOCKED]:
-            model.draw_hum(memory.lines[lead], leads[lead], waves, setup.removed, time, setup.hop, hum)
+            model.draw_hum(
+                memory.lines[lead], leads[lead], waves, setup.removed, time, setup.hop, hum
+            )
         for n in range(max(0, int(leads[lead, s.CUT]) - first), count):
             out[lead, (first + n) % ring] = hum[n]
 
@@ -80,14 +100,16 @@ def forecast(setup: Setup, memory: Memory, count: int) -> None:
 @kernel
 def _take_frame(setup: Setup, memory: Memory) -> None:
     """Measure the frame that has just ended, and correct the model by the one before it."""
-    hop, taps, clock, pilot = setup.hop, setup.taps, memory.clock, setup.pilot
+    hop, taps, clock = setup.hop, setup.taps, memory.clock
     size, count = FRAME_HOPS * hop, len(taps)
     first = clock[s.SAMPLES] - size
     time = _time_of(memory, hop, first, False)
     waves, left, whole = np.empty((count, 2, size)), np.empty(size), np.ones(count)
     carrier = np.empty(count, np.complex128)
     model.draw_waves(setup, memory, time, waves)
-    model.point(setup.orders, model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0), carrier)
+    model.point(
+        setup.orders, model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0), carrier
+    )
     for lead in range(len(memory.leads)):
         lines, noise, facts = memory.lines[lead], memory.noise[lead], memory.leads[lead]
         model.draw_hum(lines, facts, waves, whole, time, hop, left)
@@ -99,18 +121,22 @@ def _take_frame(setup: Setup, memory: Memory) -> None:
                 real += taps[k, 0, n] * left[n]
                 imag += taps[k, 1, n] * left[n]
             miss = complex(real, imag) * carrier[k].conjugate()
-            lines[k, s.FIRST_MISS], lines[k, s.LAST_MISS], lines[k, s.MISS] = lines[k, s.LAST_MISS], lines[k, s.MISS], miss
+            lines[k, s.FIRST_MISS], lines[k, s.LAST_MISS], lines[k, s.MISS] = (
+                lines[k, s.LAST_MISS],
+                lines[k, s.MISS],
+                miss,
+            )
             shape = lines[k, s.SHAPE] + 2 * lines[k, s.SHAPE_SLOPE]
-            lines[k, s.PENDING], lines[k, s.NEWEST] = lines[k, s.NEWEST], (miss + gain * shape) * carrier[k]
+            lines[k, s.PENDING], lines[k, s.NEWEST] = (
+                lines[k, s.NEWEST],
+                (miss + gain * shape) * carrier[k]
+                + gain * model.leaked(setup.leaks, lines, carrier, k, 2.0),
+            )
         facts[s.UNSEEN] = max(0.0, facts[s.UNSEEN] - 1) if usable else 3.0
         weigh_pending(lines, noise, facts, 0.0 if facts[s.UNSEEN] else facts[s.USABLE])
         facts[s.USABLE] = usable
-        if lines[pilot, s.SHAPE] or facts[s.FRAMES] > 8:
-            # A frame that may belong to a jump must not drag the model before that is settled.
-            surprise = jumps.surprise(lines[pilot], noise[pilot], facts, s.LAST_MISS)
-            for k in range(count):
-                noise[k, s.WEIGHT] /= max(1.0, surprise) ** 2
-        if usable and jumps.has_jumped(lines, noise, facts, pilot, left, waves):
+        jumps.hold_back(lines, noise, facts)
+        if usable and jumps.has_jumped(setup, lines, noise, facts, left, waves):
             _jump(setup, memory, lead)
     held = model.correct(setup, memory, carrier)
     clock[s.IDLE_FRAMES] = 0 if held else clock[s.IDLE_FRAMES] + 1
@@ -149,8 +175,18 @@ def _jump(setup: Setup, memory: Memory, lead: int) -> None:
     model.draw_waves(setup, memory, time, waves)
     model.draw_hum(lines, facts, waves, setup.removed, time, hop, old)
     model.draw_hum(lines, facts, waves, whole, time, hop, before)
-    jumps.take_jump(setup, memory.gains[lead], memory.shapes[lead], lines, memory.noise[lead], facts)
-    model.publish(memory.gains[lead], memory.shapes[lead], facts, lines)
+    jumps.take_jump(
+        setup,
+        memory.phase,
+        memory.gains[lead],
+        memory.shapes[lead],
+        lines,
+        memory.noise[lead],
+        facts,
+    )
+    model.publish_gain(memory.gains[lead], facts)
+    for k in range(len(lines)):
+        model.publish_shape(memory.shapes[lead], lines, k)
     model.draw_hum(lines, facts, waves, whole, time, hop, after)
     _leave(memory.samples[lead], memory.blank[lead], first, before)
     _leave(memory.samples[lead], memory.blank[lead], first, after)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dehum.analysis.frames import Grid, carriers
-from dehum.analysis.mains import LEAST_FRAMES, sight_mains
+from dehum.analysis.mains import sight_mains
 from dehum.cancel.base import Layout, Outcome, State
 from dehum.cancel.track.lines import Lines
 from dehum.cancel.track.live import bank, step
@@ -16,13 +16,15 @@ _MOST_DELAY_S = 0.15
 
 _CHECK_S = 0.2
 _EAGER_CHECKS = 6
-_SEARCH_CHECKS = 10
-_LOCKED_CHECKS = 3
+_SLOW_CHECKS = 10
 """Until it locks, the tracker searches at each of its first checks, then at every tenth or when a
-glance shows hum. Once locked, it only glances, at every third."""
+glance shows hum. Once locked, it only glances, at every tenth."""
 
-_SEARCH_S, _LOCKED_S = 4.0, 0.8
+_SEARCH_S, _SETTLED_S = 4.0, 0.8
 """How much of the past is kept for a search, while there is no lock and while there is."""
+
+_LEARNT_FRAMES = 4
+"""What a first run, spent partly on finding the hum, is taken to know of the noise."""
 
 _GLANCE_FRAMES = 22
 _GLANCE_PURITY = 0.9
@@ -33,30 +35,38 @@ _STRAY_HZ = 1.5
 class LiveTracker:
     """Follows the hum in a stream. Every decision falls at a fixed sample, whatever the chunks."""
 
-    def __init__(self, layout: Layout, near_hz: float | None, wanted: Harmonics, max_delay_s: float) -> None:
+    def __init__(
+        self, layout: Layout, near_hz: float | None, wanted: Harmonics, max_delay_s: float
+    ) -> None:
         self._layout, self._near_hz, self._wanted = layout, near_hz, wanted
-        self.delay_samples = int(min(max_delay_s, _MOST_DELAY_S) * layout.fs + 1e-9)
+        self._delay = int(min(max_delay_s, _MOST_DELAY_S) * layout.fs + 1e-9)
         self._check_rows = max(round(_CHECK_S * layout.fs), 16)
-        self._past: Block = np.empty((0, layout.width))
+        self._recent: list[Block] = [np.empty((0, layout.width))]
+        self._settled = False
         # Until hum is found the model stands by, so that hum that sets in is caught as a jump.
         self._start(near_hz or 50.0, 1, 0)
+
+    @property
+    def delay_samples(self) -> int:
+        return self._delay
 
     def push(self, block: Block) -> Block:
         block = np.require(block, np.float64, ["C", "W"])
         cleaned, begun, done = np.empty(block.shape), self._samples, 0
         while done < len(block):
-            rows = slice(done, done + self._check_rows - self._samples % self._check_rows)
+            spacing = self._check_rows * (_SLOW_CHECKS if self._settled else 1)
+            rows = slice(done, done + spacing - self._samples % spacing)
             step.run(self._setup, self._memory, block[rows], cleaned[rows])
-            self._past = np.concatenate([self._past, block[rows]])
+            self._recent.append(block[rows].copy())
             done = rows.stop
-            if not self._samples % self._check_rows:
+            if not self._samples % spacing:
                 self._check(self._samples // self._check_rows)
-        return cleaned[max(0, self.delay_samples - begun) :]
+        return cleaned[max(0, self._delay - begun) :]
 
     def flush(self) -> Block:
         memory = self._memory
-        step.forecast(self._setup, memory, self.delay_samples)
-        held = np.arange(max(0, self._samples - self.delay_samples), self._samples)
+        step.forecast(self._setup, memory, self._delay)
+        held = np.arange(max(0, self._samples - self._delay), self._samples)
         cleaned = memory.samples - np.where(memory.blank, 0.0, memory.hum)
         return cleaned.take(held, axis=1, mode="wrap").T.copy()
 
@@ -64,18 +74,20 @@ class LiveTracker:
         if not self._locked:
             return Outcome()
         sizes = np.abs(self._memory.lines[:, :, s.SHAPE].T * self._memory.leads[:, s.GAIN])
-        lines = zip(self._setup.orders.tolist(), sizes, self._setup.removed * sizes.any(axis=1), strict=True)
+        lines = zip(
+            self._setup.orders.tolist(), sizes, self._setup.removed * sizes.any(axis=1), strict=True
+        )
         treated = {order: size for order, size, removed in lines if removed}
         return Outcome(self._mains_hz, treated, self._lines.skipped(treated))
 
     def save(self) -> State:
-        tuning = np.array([self._lines.grid.mains_hz, self._setup.orders[self._setup.pilot]])
+        tuning = np.array([self._lines.grid.mains_hz, self._setup.orders[s.PILOT], self._settled])
         memory = {name: array.copy() for name, array in self._memory._asdict().items()}
-        return {"tuning": tuning, "past": self._past.copy(), **memory}
+        return {"tuning": tuning, "past": self._past().copy(), **memory}
 
     def restore(self, state: State) -> None:
         self._start(float(state["tuning"][0]), int(state["tuning"][1]), 0)
-        self._past = np.array(state["past"])
+        self._recent, self._settled = [np.array(state["past"])], bool(state["tuning"][2])
         for name, array in self._memory._asdict().items():
             array[...] = state[name]
 
@@ -94,27 +106,36 @@ class LiveTracker:
 
     def _start(self, mains_hz: float, pilot: int, samples: int) -> None:
         self._lines = Lines(Grid(self._layout.fs, mains_hz), self._wanted)
-        self._setup = s.set_up(self._lines, pilot, self.delay_samples)
+        self._setup = s.set_up(self._lines, pilot, self._delay)
         self._memory = s.fresh_memory(self._setup, self._layout, samples)
 
-    def _check(self, number: int) -> None:
-        fs = self._layout.fs
-        least = (LEAST_FRAMES + _GLANCE_FRAMES) * self._setup.hop
-        self._past = self._past[-max(least, round(fs * (_LOCKED_S if self._locked else _SEARCH_S))) :]
-        if self._locked:
-            seen_hz = None if number % _LOCKED_CHECKS else self._glance()
-            if seen_hz is not None and abs(seen_hz - self._mains_hz) > _STRAY_HZ:
-                self._search(self._past)
-        elif number <= _EAGER_CHECKS or not number % _SEARCH_CHECKS:
-            self._search(self._past)
-        elif self._glance() is not None:
-            self._search(self._past[-_GLANCE_FRAMES * self._setup.hop :])
+    def _past(self) -> Block:
+        """Return as much of the latest samples as a search may need, and keep no more."""
+        seconds = _SETTLED_S if self._settled else _SEARCH_S
+        rows = max(2 * _GLANCE_FRAMES * self._setup.hop, round(seconds * self._layout.fs))
+        self._recent = [np.concatenate(self._recent)[-rows:]]
+        return self._recent[0]
 
-    def _glance(self) -> float | None:
+    def _check(self, number: int) -> None:
+        past = self._past()
+        if self._locked:
+            seen_hz = self._glance(past)
+            if seen_hz is not None and abs(seen_hz - self._mains_hz) > _STRAY_HZ:
+                self._search(past)
+        elif number <= _EAGER_CHECKS or not number % _SLOW_CHECKS:
+            self._search(past)
+        elif self._glance(past) is not None:
+            self._search(past[-_GLANCE_FRAMES * self._setup.hop :])
+        self._settled = self._locked and number > _EAGER_CHECKS
+
+    def _glance(self, past: Block) -> float | None:
         """Return roughly the frequency of any hum that has ruled a lead's last few frames."""
         grid = Grid(self._layout.fs, self._near_hz or 55.0)
-        folded = np.nan_to_num(grid.fold(self._past[-_GLANCE_FRAMES * grid.hop :]), copy=False)
-        frames = grid.analyse(folded, (1,), carriers(grid.steady_phase(folded.shape[2]), (1,)))[:, 0, 2:-3]
+        folded = grid.fold(past[-_GLANCE_FRAMES * grid.hop :])
+        folded[~np.isfinite(folded)] = 0.0
+        frames = grid.analyse(folded, (1,), carriers(grid.steady_phase(folded.shape[2]), (1,)))[
+            :, 0, 2:-3
+        ]
         units = frames / (np.abs(frames) + 1e-300)
         turns = (units[:, 1:] * units[:, :-1].conj()).sum(axis=1) / _GLANCE_FRAMES
         ruled = np.abs(turns) > _GLANCE_PURITY * (_GLANCE_FRAMES - 4) / _GLANCE_FRAMES
@@ -125,8 +146,12 @@ class LiveTracker:
 
     def _search(self, past: Block) -> None:
         """Lock on any hum in `past`, by running a fresh model over it."""
-        sighting = sight_mains(np.where(np.isfinite(past), past, np.nan), self._layout.fs, self._near_hz)
-        if sighting is None or (self._locked and abs(sighting.mains_hz - self._mains_hz) < _STRAY_HZ / 2):
+        sighting = sight_mains(
+            np.where(np.isfinite(past), past, np.nan), self._layout.fs, self._near_hz
+        )
+        if sighting is None or (
+            self._locked and abs(sighting.mains_hz - self._mains_hz) < _STRAY_HZ / 2
+        ):
             return
         begun, scratch = self._samples - len(past), np.empty(past.shape)
         self._start(sighting.mains_hz, sighting.order, begun)
@@ -134,6 +159,6 @@ class LiveTracker:
         # The first run has learnt the noise, which the second needs from its first frame.
         learnt, self._memory = self._memory, s.fresh_memory(self._setup, self._layout, begun)
         self._memory.noise[:, :, s.LEVEL] = learnt.noise[:, :, s.LEVEL]
-        self._memory.leads[:, s.FRAMES] = learnt.leads[:, s.FRAMES]
+        self._memory.leads[:, s.FRAMES] = _LEARNT_FRAMES
         self._memory.clock[s.LOCKED] = 1
         step.run(self._setup, self._memory, past, scratch)

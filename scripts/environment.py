@@ -1,0 +1,53 @@
+"""Set up the checkout's own environment in .venv, with nothing but Python."""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+_VENV = ROOT / ".venv"
+_PYTHON = _VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def prepare(*extras: str) -> str:
+    """Install dehum with `extras`, unless that has been done; return the environment's Python."""
+    if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything checks the version)
+        sys.exit(f"dehum needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    marks = [_VENV / f"{hashlib.sha256(recipe).hexdigest()[:16]}.{x}" for x in ("base", *extras)]
+    if not all(mark.exists() for mark in marks):
+        print("Setting up .venv; this takes a minute or two, once.", file=sys.stderr)
+        _install(f".[{','.join(extras)}]" if extras else ".")
+        for mark in marks:
+            mark.touch()
+    _drop_stale_kernels()
+    return str(_PYTHON)
+
+
+def _install(requirement: str) -> None:
+    if not _PYTHON.exists():
+        subprocess.run([sys.executable, "-m", "venv", "--without-pip", _VENV], check=True)
+    if _runs(_PYTHON, "-m", "pip", "--version") or _runs(_PYTHON, "-m", "ensurepip"):
+        pip = [str(_PYTHON), "-m", "pip"]
+    elif _runs(sys.executable, "-m", "pip", "--version"):
+        pip = [sys.executable, "-m", "pip", "--python", str(_PYTHON)]
+    else:
+        sys.exit("This Python came without pip. On Debian or Ubuntu: apt install python3-venv")
+    install = ["install", "--quiet", "--no-compile", "-c", "constraints.txt", "-e", requirement]
+    if subprocess.run([*pip, *install], cwd=ROOT).returncode:
+        sys.exit("The packages could not be installed; pip's message is above.")
+
+
+def _runs(*command: str | Path) -> bool:
+    return subprocess.run(command, capture_output=True).returncode == 0
+
+
+def _drop_stale_kernels() -> None:
+    """numba notices a change to a kernel's own file, but not to a kernel that it calls."""
+    sources = [path for path in (ROOT / "app").rglob("*.py") if b"dehum.jit" in path.read_bytes()]
+    changed = max(path.stat().st_mtime for path in sources)
+    for index in (ROOT / "app").rglob("*.nbi"):
+        if index.stat().st_mtime < changed:
+            index.unlink()

@@ -1,0 +1,12 @@
+"""Run the tests, setting up first if need be. Arguments go to pytest."""
+
+import subprocess
+import sys
+
+from environment import ROOT, prepare
+
+python = prepare("test")
+# Compile once, or every test process and server would do so for itself.
+subprocess.run([python, "-c", "from dehum.server.app import warm_up; warm_up()"], check=True)
+arguments = sys.argv[1:] or ["-q", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+sys.exit(subprocess.run([python, "-m", "pytest", *arguments], cwd=ROOT).returncode)
