@@ -11,17 +11,13 @@ from starlette.requests import HTTPConnection
 from dehum.errors import DehumError
 from dehum.recording import Block
 from dehum.server.live.errors import CrowdedError
-from dehum.server.live.lanes import Lane
+from dehum.server.live.lanes import Lane, SingleLane
 from dehum.server.live.metrics import StreamMetrics
 from dehum.server.live.session import Card, Entry, Position, Session, describe_status
 from dehum.server.live.store import MemoryStore, Store
 from dehum.server.service import Service
 from dehum.stream import Stream
 from dehum.stream.request import StreamRequest
-
-_CHUNK_THREADS = 2
-"""A chunk is brief and mostly holds the GIL, so more threads would fight over it; the second
-carries on while one is held up."""
 
 BULK_BYTES = 1 << 18
 """A chunk this large takes milliseconds: a backlog, which must not delay anyone's live feed."""
@@ -60,7 +56,9 @@ class Hub:
         self.viewers = Seats("viewers", settings.max_stream_viewers, "max_stream_viewers")
         self.backlogs = Seats("large chunks", settings.max_jobs, "max_jobs")
         self.draining = service.draining
-        self.chunks = Lane("chunks", _REDIS_CHUNK_THREADS if settings.redis_url else _CHUNK_THREADS)
+        self.chunks = (
+            Lane("chunks", _REDIS_CHUNK_THREADS) if settings.redis_url else SingleLane("chunks")
+        )
         self.bulk = Lane("bulk", _SIDE_THREADS)  # also designs, which can take seconds
         self.feeds = Lane("feeds", _SIDE_THREADS)
         self._loop = asyncio.get_running_loop()
@@ -140,12 +138,8 @@ class Hub:
     def _choose_store(self) -> Store:
         if not self.settings.redis_url:
             return MemoryStore(self.settings, self._notify)
-        try:
-            from dehum.server.live.redis_store import RedisStore
-        except ImportError:
-            raise DehumError(
-                "DEHUM_REDIS_URL is set, but the Redis client is missing. Install dehum[redis]."
-            ) from None
+        from dehum.server.live.redis_store import RedisStore  # an extra, and slow to import
+
         return RedisStore(self.settings.redis_url, self.settings, self._notify)
 
     def _notify(self, stream_id: str) -> None:
