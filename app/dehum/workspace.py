@@ -23,6 +23,10 @@ Result = TypeVar("Result")
 _MEMORY_STORE_BYTES = 16 << 20
 """A store up to this size stays in memory, so that a short request never touches the disk."""
 
+# glibc hands freed blocks back to the system, to be faulted in again, until it has seen one this
+# large freed. That would cost more than filtering them.
+np.empty(30 << 20, np.uint8)
+
 
 class Workspace:
     """One job's resources, all given back when it is closed, however the job ends.

@@ -6,6 +6,8 @@ import sys
 import threading
 from contextlib import suppress
 
+from threadpoolctl import threadpool_limits
+
 _SWITCH_INTERVAL_S = 0.001
 """The event loop waits this long for the interpreter's lock after each of its system calls while a
 job runs Python code. The default of 5 ms adds up to tens of milliseconds for one live chunk."""
@@ -17,6 +19,7 @@ _OPEN_FILES = 65536
 def tune(ready: threading.Event) -> None:
     """Prepare the process to serve. `ready` is set once everything has been loaded."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    threadpool_limits(1, "blas")  # the pool fills the cores; BLAS threads would only spin
     _allow_open_files()
     threading.Thread(target=_freeze_heap, args=[ready], daemon=True).start()
     if threading.current_thread() is threading.main_thread():
