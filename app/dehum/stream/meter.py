@@ -16,6 +16,9 @@ _LEAST_ROWS = 16
 _SETTLING_WINDOWS = 2
 """A method may take this long to find the hum. A longer stream's report leaves that time out."""
 
+_EAGER_WINDOWS, _WINDOWS_APART = 12, 3
+"""Spectra are a sixth of a stream's cost. After the first few, a calm stream has one in three."""
+
 _SEARCH_HZ = (45.0, 65.0)
 _GIVEN_SHARE = 0.05
 _HIGHEST_HZ = 4000
@@ -66,7 +69,7 @@ class Meter:
         if self.length < _LEAST_ROWS:
             return None, None
         if self.length < self._rows:
-            self._add(rest)
+            self._add(*self._spectrum(rest))
         return self._spectra(slice(self._width)), self._spectra(slice(self._width, None))
 
     def save(self) -> State:
@@ -87,20 +90,28 @@ class Meter:
 
     def _measure(self) -> None:
         self.faults.note(self._window[:, : self._width], self.length - self._rows)
-        if self.length == (_SETTLING_WINDOWS + 1) * self._rows:
+        number = self.length // self._rows
+        due = number <= _EAGER_WINDOWS or number % _WINDOWS_APART == 0
+        if not due and self.trend.calm:
+            return
+        if number == _SETTLING_WINDOWS + 1:
             self._power[:], self._sums[:] = 0, 0
-        power, swings = self._add(self._window)
+        power, swings = self._spectrum(self._window)
+        if due:  # or troubled seconds would weigh more in the report
+            self._add(power, swings)
         if len(self._lines):
             amplitudes, stands = self._strongest_line(power)
             self.trend.note(np.where(swings > 0, amplitudes, np.nan), stands, swings)
 
-    def _add(self, rows: Block) -> tuple[Floats, Floats]:
+    def _spectrum(self, rows: Block) -> tuple[Floats, Floats]:
         power, (swings,) = periodograms(rows.T[None].copy(), self._rows)
+        return power, swings
+
+    def _add(self, power: Floats, swings: Floats) -> None:
         self._power += power[:, : self._power.shape[1]]
         measured = ~np.isnan(swings)
         self._sums[0] += measured
         self._sums[1, measured] += swings[measured]
-        return power, swings
 
     def _strongest_line(self, power: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Give the amplitude at each column's plainest candidate, and whether it stands out."""

@@ -1,4 +1,4 @@
-"""Notice hum that has risen, or that is getting through, from one measurement a second."""
+"""Notice hum that has risen, or that is getting through, from measurements of a second each."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,8 @@ _CONFIRMING_S = 3
 
 _LEARNING_S = 10
 _ACCEPTING_S = 300
-"""The usual level follows the hum over the first time, but over the second while it is raised: so
-the warning stands for some minutes, and ends if the higher level turns out to be the new usual."""
+"""The usual level follows the hum over the first number of measured seconds, or the second while
+it is raised: so the warning stands for some minutes, and ends if the higher level lasts."""
 
 _VISIBLE_SHARE = 0.01
 """Hum under this share of the signal's swing (10 uV on a 1 mV ECG) is not worth a warning."""
@@ -31,6 +31,11 @@ class Trend:
         self._table = np.zeros((5, width))
         self.hum, self._usual, self._seen_s, self._raised_s, self._leaking_s = self._table
         self.hum[:] = np.nan
+
+    @property
+    def calm(self) -> bool:
+        """Whether nothing is raised or getting through, so that a second may go unmeasured."""
+        return not (self._raised_s.any() or self._leaking_s.any())
 
     @property
     def rising(self) -> list[bool]:
