@@ -129,4 +129,6 @@ class Recording:
                 f"These channels differ in rate or length. Ask for one group of {groups}.",
                 option="channels",
             )
-        return np.array(self.samples.read(groups[0], 0, self.channels[groups[0][0]].length))
+        return np.array(
+            self.samples.read(groups[0], 0, self.channels[groups[0][0]].length), order="C"
+        )

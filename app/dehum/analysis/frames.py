@@ -90,7 +90,7 @@ def carriers(phase: Floats, orders: tuple[int, ...]) -> Complexes:
     return _carriers(phase, np.array(orders, np.int64))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _synthesis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
     """Design orders x 3 x hop taps that draw a parabola through three frames' amplitudes."""
     offset = np.arange(grid.hop) - (grid.hop - 1) / 2
@@ -100,7 +100,7 @@ def _synthesis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
     return np.asarray(parabola * np.exp(1j * grid.turn * np.multiply.outer(orders, distance)))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def analysis_taps(grid: Grid, orders: tuple[int, ...]) -> Complexes:
     """Design orders x samples taps: tapered sinusoids, blind to a trend and to other harmonics."""
     size = FRAME_HOPS * grid.hop
@@ -166,7 +166,14 @@ def _carriers(phase: Floats, orders: Integers) -> Complexes:
     waves = np.empty((len(orders), len(phase)), np.complex128)
     first, power = np.empty(len(phase), np.complex128), np.ones(len(phase), np.complex128)
     for m in range(len(phase)):
-        first[m] = complex(np.cos(phase[m]), np.sin(phase[m]))
+        # A series for an eighth of the angle, squared three times, vectorises as sin and cos do not.
+        x = (phase[m] - 2 * np.pi * np.rint(phase[m] / (2 * np.pi))) / 8
+        y = x * x
+        cos = 1 - y / 2 * (1 - y / 12 * (1 - y / 30 * (1 - y / 56 * (1 - y / 90))))
+        sin = x * (1 - y / 6 * (1 - y / 20 * (1 - y / 42 * (1 - y / 72 * (1 - y / 110)))))
+        for _ in range(3):
+            cos, sin = cos * cos - sin * sin, 2 * cos * sin
+        first[m] = complex(cos, sin)
     order = done = 0
     while done < len(orders):
         order += 1
@@ -180,7 +187,7 @@ def _carriers(phase: Floats, orders: Integers) -> Complexes:
     return waves
 
 
-_RUN = 512
+_RUN = 448
 """Frames filtered at a time, so that their partial sums stay in the nearest cache."""
 
 
@@ -220,7 +227,7 @@ def _subtract(
     folded: Floats, amplitude: Complexes, carrier: Complexes, taps: Complexes, left: Floats
 ) -> None:
     hop, count = folded.shape
-    re, im = np.empty(_RUN + 2), np.empty(_RUN + 2)
+    re, im, spare = np.empty(_RUN + 2), np.empty(_RUN + 2), np.zeros(_RUN)
     for j in range(hop):
         source, x = folded[j], left[j]
         for m in range(count):
@@ -233,8 +240,30 @@ def _subtract(
                 value = sizes[m] * wave[m]
                 re[m], im[m] = value.real, value.imag
                 total += abs(value.real)
-            for j in range(hop if total else 0):
-                x, a, b, c = left[j, start + 1 :], taps[k, 0, j], taps[k, 1, j], taps[k, 2, j]
+            for j in range(0, hop if total else 0, 2):
+                # Two rows at a time. An odd one out is paired with a spare.
+                pair = min(j + 1, hop - 1)
+                x, y = left[j, start + 1 :], left[pair, start + 1 :] if pair > j else spare
+                a, b, c = taps[k, 0, j], taps[k, 1, j], taps[k, 2, j]
+                d, e, f = taps[k, 0, pair], taps[k, 1, pair], taps[k, 2, pair]
                 for m in range(size):
-                    along = a.real * re[m] + b.real * re[m + 1] + c.real * re[m + 2]
-                    x[m] -= along - (a.imag * im[m] + b.imag * im[m + 1] + c.imag * im[m + 2])
+                    r0, r1, r2, i0, i1, i2 = (
+                        re[m],
+                        re[m + 1],
+                        re[m + 2],
+                        im[m],
+                        im[m + 1],
+                        im[m + 2],
+                    )
+                    x[m] -= (
+                        a.real * r0
+                        + b.real * r1
+                        + c.real * r2
+                        - (a.imag * i0 + b.imag * i1 + c.imag * i2)
+                    )
+                    y[m] -= (
+                        d.real * r0
+                        + e.real * r1
+                        + f.real * r2
+                        - (d.imag * i0 + e.imag * i1 + f.imag * i2)
+                    )

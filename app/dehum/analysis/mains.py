@@ -8,6 +8,7 @@ hum must therefore stand well over every other peak near it.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from dehum.analysis.blanks import find_blanks
 from dehum.analysis.evidence import brief_evidence, steady_evidence
@@ -140,7 +141,7 @@ class _Trials:
         # Harmonics count only near a real grid's frequency, where they cannot be another's alias.
         each = np.array(
             [
-                np.interp(k * self.offsets_hz, self.offsets_hz, row)
+                np.interp(k * self.offsets_hz, self.offsets_hz, ndimage.maximum_filter1d(row, k))
                 * (self.sought if k == 1 else self.nominal & (k * trial_hz < top_hz))
                 for k, row in zip(self.orders, evidence, strict=True)
             ]

@@ -16,9 +16,12 @@ POOLED_SHARE = 0.6
 QUIET_LEVEL = 0.3
 """Added to the local power, in typical powers, so that a frame quiet by chance does not rule."""
 
-_LEVEL_SAMPLES = 256
+NOISE_DOUBT = 0.1
+"""The level of the noise is itself known only to about this share."""
+
+_LEVEL_SAMPLES = 160
 _LEVEL_ROUNDS = 5
-CALIBRATION_FRAMES = 6
+BIN_FRAMES = 6
 """Noise is calibrated between bins this long, some 4 Hz from the line."""
 
 _OUTLIER = 10.0
@@ -98,16 +101,15 @@ def weigh(frames: Complexes, usable: Floats, middle: Floats, least: Floats) -> F
 
 
 @kernel
-def bin_sums(frames: Complexes, weights: Floats, size: int) -> tuple[Complexes, Floats]:
-    """Sum one line's weighted frames, and its weights, over bins of `size` frames."""
-    bins = -(-len(frames) // size)
+def bin_sums(frames: Complexes, weights: Floats) -> tuple[Complexes, Floats]:
+    """Sum one line's weighted frames, and its weights, over each whole bin."""
+    bins = len(frames) // BIN_FRAMES
     sums, totals = np.empty(bins, np.complex128), np.empty(bins)
     for j in range(bins):
         real = imag = total = 0.0
-        for m in range(np.uint64(j * size), np.uint64(min(len(frames), (j + 1) * size))):
-            real += weights[m] * frames[m].real
-            imag += weights[m] * frames[m].imag
-            total += weights[m]
+        for i in range(BIN_FRAMES):
+            z, w = frames[BIN_FRAMES * j + i], weights[BIN_FRAMES * j + i]
+            real, imag, total = real + w * z.real, imag + w * z.imag, total + w
         sums[j], totals[j] = complex(real, imag), total
     return sums, totals
 
@@ -121,7 +123,7 @@ def _calibrate(frames: Complexes, weights: Floats) -> None:
     """
     for lead in range(frames.shape[0]):
         for k in range(frames.shape[1]):
-            sums, totals = bin_sums(frames[lead, k], weights[lead, k], CALIBRATION_FRAMES)
+            sums, totals = bin_sums(frames[lead, k], weights[lead, k])
             row, scale = weights[lead, k], 1 / _misfit(sums, totals)
             for m in range(len(row)):
                 row[m] *= scale

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from dehum.analysis.noise import bin_sums
+from dehum.analysis.noise import NOISE_DOUBT, bin_sums
 from dehum.cancel.track.spline import smooth
 from dehum.jit import kernel
-from dehum.recording import Complexes, Floats
+from dehum.recording import Complexes, Floats, Integers
 
 _PRESENT_SNR = 9.0
 """Noise alone gives a harmonic this much once in 8,000 tries."""
@@ -18,10 +18,6 @@ _DEPARTURE_MERIT = 25.0
 
 _GAIN_Z = 0.5
 """Residuals more even than this leave the gain constant without a fit."""
-
-_FIRST_BIN_FRAMES = 6
-_NOISE_DOUBT = 0.1
-"""The noise level is itself known only to about this share."""
 
 
 class LeadHum:
@@ -55,6 +51,14 @@ class LeadHum:
             model[line] += departure
         return model
 
+    def amplitude_at(self, lines: int, frames: Integers) -> Complexes:
+        shapes = np.zeros((lines, len(self._shapes)), np.complex128)
+        shapes[: len(self._shapes[0])] = np.transpose(self._shapes)
+        model = shapes[:, np.searchsorted(self.cuts, frames, "right")] * self._gain[frames]
+        for line, departure in self._departures.items():
+            model[line] += departure[frames]
+        return model
+
     def fit_shapes(self, frames: Complexes, weights: Floats) -> None:
         self._shapes = [_fit_shape(frames, weights, self._gain, *ends) for ends in self._pieces()]
 
@@ -66,7 +70,7 @@ class LeadHum:
             self._gain[start:stop] = smooth(sums, totals, top)[0][0] if uneven > _GAIN_Z else 1.0
         self.fit_shapes(frames, weights)
 
-    def uneven(self, frames: Complexes, weights: Floats) -> list[tuple[int, int, int]]:
+    def _uneven(self, frames: Complexes, weights: Floats) -> list[tuple[int, int, int]]:
         """List the (line, start, stop) in which shape times gain leaves more than noise."""
         return [
             (line, start, stop)
@@ -78,7 +82,7 @@ class LeadHum:
     def fit_departures(self, frames: Complexes, weights: Floats, tops: Floats) -> None:
         """Follow what each line does on its own, where the data show that it does anything."""
         self._departures = {}
-        uneven = self.uneven(frames, weights)
+        uneven = self._uneven(frames, weights)
         residual = frames - self.shared(len(frames)) if uneven else frames
         for line, start, stop in uneven:
             precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
@@ -88,6 +92,12 @@ class LeadHum:
             if merit > _DEPARTURE_MERIT:
                 departure = self._departures.setdefault(line, np.zeros(len(self._gain), complex))
                 departure[start:stop] = fitted[0] + 1j * fitted[1]
+
+    def would_depart(self, frames: Complexes, weights: Floats, tops: Floats) -> bool:
+        """Tell whether any line does anything on its own, without following it yet."""
+        self.fit_departures(frames, weights, tops)
+        departs, self._departures = self.departs, {}
+        return departs
 
     def trust(self, weights: Floats, frame_hz: float) -> Floats:
         """How far each line speaks for the others: less as its departure outgrows 1 s of noise."""
@@ -179,14 +189,14 @@ def _leftover(
 @kernel
 def _unevenness(residual: Complexes, weights: Floats) -> float:
     """Return how many standard deviations over noise the residual is, at its worst time scale."""
-    sums, totals = bin_sums(residual, weights, _FIRST_BIN_FRAMES)
+    sums, totals = bin_sums(residual, weights)
     bins, worst = len(sums), 0.0
     while bins > 1:
         excess = used = 0.0
         for j in range(bins):
             excess += (sums[j].real ** 2 + sums[j].imag ** 2) / totals[j] if totals[j] > 0 else 0.0
             used += totals[j] > 0
-        worst = max(worst, (excess - used) / np.sqrt(used + 1 + (_NOISE_DOUBT * used) ** 2))
+        worst = max(worst, (excess - used) / np.sqrt(used + 1 + (NOISE_DOUBT * used) ** 2))
         for j in range(bins // 2):
             sums[j], totals[j] = sums[2 * j] + sums[2 * j + 1], totals[2 * j] + totals[2 * j + 1]
         sums[bins // 2], totals[bins // 2] = sums[bins - 1], totals[bins - 1]

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from dehum.analysis.noise import bin_sums
+from dehum.analysis.noise import BIN_FRAMES, bin_sums
 from dehum.cancel.track.spline import smooth
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats
@@ -36,14 +36,15 @@ def blend_leads(
     frames: Complexes, weights: Floats, finest: int
 ) -> tuple[Complexes, Floats, Floats]:
     """Add up one line's leads x frames in step: give weighted sums, weights, each lead's worth."""
-    size = 4 * finest
+    binned = [bin_sums(z, w) for z, w in zip(frames, weights, strict=True)]
+    sums, totals = np.array([each[0] for each in binned]), np.array([each[1] for each in binned])
+    size = BIN_FRAMES
     while True:
-        binned = [bin_sums(z, w, size) for z, w in zip(frames, weights, strict=True)]
-        sums, totals = np.array([b[0] for b in binned]), np.array([b[1] for b in binned])
-        snr = (np.abs(sums) ** 2 / (totals + 1e-300)).mean(axis=1)
-        if snr.max() >= _BLEND_SNR or size >= frames.shape[1]:
+        snr = ((sums.real**2 + sums.imag**2) / (totals + 1e-300)).mean(axis=1)
+        if (snr.max() >= _BLEND_SNR and size >= 3 * finest) or sums.shape[1] == 1:
             break
-        size *= 4
+        starts, size = np.arange(0, sums.shape[1], 4), 4 * size
+        sums, totals = np.add.reduceat(sums, starts, 1), np.add.reduceat(totals, starts, 1)
     chosen = np.argsort(-snr)[:_PILOT_LEADS]
     sums, totals = sums[chosen], totals[chosen]
     common = sums[0] / (totals[0] + 0.1 * totals[0].mean() + 1e-300)
@@ -52,8 +53,18 @@ def blend_leads(
         sizes = (sums * common.conj()).sum(axis=1) / ((totals * power).sum(axis=1) + 1e-300)
         worth = (np.abs(sizes[:, None]) ** 2 * totals).sum(axis=0)
         common = (sizes.conj()[:, None] * sums).sum(axis=0) / (worth + 0.1 * worth.mean() + 1e-300)
-    weighted = sizes.conj()[:, None] * weights[chosen] * frames[chosen]
-    return weighted.sum(axis=0), (np.abs(sizes[:, None]) ** 2 * weights[chosen]).sum(axis=0), snr
+    return *_blend(frames[chosen], weights[chosen], sizes), snr
+
+
+@kernel
+def _blend(frames: Complexes, weights: Floats, sizes: Complexes) -> tuple[Complexes, Floats]:
+    sums, totals = np.zeros(frames.shape[1], np.complex128), np.zeros(frames.shape[1])
+    for lead in range(len(sizes)):
+        z, w, size = frames[lead], weights[lead], sizes[lead].conjugate()
+        for m in range(len(sums)):
+            sums[m] += size * complex(w[m] * z[m].real, w[m] * z[m].imag)
+            totals[m] += (size.real**2 + size.imag**2) * w[m]
+    return sums, totals
 
 
 def rough_phase(

@@ -12,11 +12,13 @@ from dehum.cancel.track.window import WindowFit
 from dehum.options import Harmonics
 from dehum.recording import Block, block_ranges
 
-_WINDOW_S = 60.0
-"""Long enough that a longer window would know steady hum little better."""
+_WINDOW_S = (60.0, 180.0)
+_WORTHWHILE_VALUES = 360_000
+"""A minute knows steady hum about as well as longer would. Narrow recordings get longer windows
+only so that each has enough values to be worth setting up."""
 
-_OVERLAP = 0.08
-"""The share of a window over which it fades into the next. A fit is least sure at its ends."""
+_OVERLAP_S = 4.0
+"""Each window fades into the next over this long, since a fit is least sure at its ends."""
 
 _WINDOW_VALUES = 1 << 21
 _GROUP_LEADS = 16
@@ -35,11 +37,15 @@ class _Cleaned:
 def clean_stretch(stretch: Stretch, near_hz: float | None, wanted: Harmonics) -> Outcome:
     """Write `stretch` without its hum, sought near `near_hz` or else from 45 to 65 Hz."""
     layout = stretch.layout
-    rows = max(1, min(round(_WINDOW_S * max(layout.fs, 1.0)), _WINDOW_VALUES))
+    seconds = min(max(_WORTHWHILE_VALUES / (layout.fs * layout.width), _WINDOW_S[0]), _WINDOW_S[1])
+    rows = min(round(seconds * max(layout.fs, 1.0)), _WINDOW_VALUES)
     group = min(_GROUP_LEADS, max(1, _WINDOW_VALUES // max(1, min(rows, stretch.length))))
     if layout.width > group:
         return _clean_groups(stretch, group, near_hz, wanted)
-    count, overlap = max(1, round(stretch.length / rows)), int(_OVERLAP * rows)
+    count, overlap = (
+        max(1, round(stretch.length / rows)),
+        min(int(_OVERLAP_S * layout.fs), rows // 10),
+    )
     edges = [(stretch.length - overlap) * index // count for index in range(count + 1)]
 
     def clean(index: int) -> _Cleaned:

@@ -12,6 +12,7 @@ from math import comb
 
 import numpy as np
 
+from dehum.analysis.noise import NOISE_DOUBT
 from dehum.jit import kernel
 from dehum.recording import Floats, Integers
 
@@ -52,7 +53,8 @@ _DIFFERENCES = np.array(
     [[(-1.0) ** i * comb(order, i) for i in range(_BAND)] for order in range(1, _BAND)]
 )
 _REFINE_ABOVE = 0.14
-"""A fit this supple, in cycles a knot, is tried again with closer knots."""
+_REFINE_Z = 4.0
+"""A fit this supple (in cycles a knot), or that leaves this much, is tried with closer knots."""
 
 
 def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floats, float]:
@@ -64,7 +66,10 @@ def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floa
     spacings = _KNOT_FRAMES[len(weights) < _LEAST_COARSE_FRAMES :]
     fitted, merit, cutoff = _smooth(sums, weights, _basis(spacings[0]), top_cutoff * spacings[0])
     for wider, spacing in pairwise(spacings):
-        if cutoff < _REFINE_ABOVE or top_cutoff * wider < _CUTOFFS.max():
+        strained = cutoff > _REFINE_ABOVE
+        if wider == _KNOT_FRAMES[0] and not strained:  # these knots are blind to a heart's rhythm
+            strained = _unexplained(sums, weights, fitted, spacing) > _REFINE_Z
+        if not strained or top_cutoff * wider < _CUTOFFS.max():
             break
         finer, finer_merit, cutoff = _smooth(sums, weights, _basis(spacing), top_cutoff * spacing)
         if finer_merit > merit:
@@ -120,6 +125,20 @@ def _smooth(
             c[j] = means[r] + mixed / whole
         _draw(c, basis, weights, fitted[r])
     return fitted, merit - risk[best], _CUTOFFS[best]
+
+
+@kernel
+def _unexplained(sums: Floats, weights: Floats, fitted: Floats, size: int) -> float:
+    """Return by how many standard deviations the residual, in bins of `size`, exceeds noise."""
+    excess = bins = 0.0
+    for r in range(len(sums)):
+        for start in range(0, len(weights) - size, size):
+            left = total = 0.0
+            for m in range(start, start + size):
+                left, total = left + sums[r, m] - weights[m] * fitted[r, m], total + weights[m]
+            if total > 0:
+                excess, bins = excess + left * left / total - 1, bins + 1
+    return float(excess / np.sqrt(2 * bins + 1 + (NOISE_DOUBT * bins) ** 2))
 
 
 @kernel

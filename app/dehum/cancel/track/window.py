@@ -42,8 +42,11 @@ _GRAZE_WARNING = (
     "touches were bridged from the cleaned samples beside them."
 )
 
-_LEAK_SNR = 30.0
-"""The frame's signal-to-noise ratio, times its turn squared, from which its leaks matter."""
+_LEAKY_TURN, _LEAK_SNR = 0.02, 2.0
+"""Leaks matter from this many radians a frame, or this signal-to-noise ratio times their square."""
+
+_SETTLED = 0.1
+"""The phase has settled once a pass moves it by less chi-squared a frame than this."""
 
 _ALIAS_SNR = 14.0
 _ALIAS_LEADS = 4
@@ -54,11 +57,12 @@ class WindowFit:
     """The hum in a block in which `sighting` was made."""
 
     def __init__(self, block: Block, layout: Layout, sighting: Sighting, wanted: Harmonics) -> None:
-        self._grid = Grid(layout.fs, sighting.mains_hz)
+        self._grid = Grid(layout.fs, round(sighting.mains_hz, 2))  # so that windows share taps
         self._lines = Lines(self._grid, wanted)
         self._length = len(block)
         self._signal = self._grid.fold(block)
         self._blanks = find_blanks(self._signal, len(block), layout.rails)
+        self._usable = np.maximum(2 * self._blanks.filled - 1, 0)
         self._left = self._signal.copy()
         self._pilot = sighting.order
         self._orders = self._lines.direct(sighting.order)
@@ -113,8 +117,9 @@ class WindowFit:
         sums, totals, self._worth = phase.blend_leads(frames[:, line], weights[:, line], finest)
         guide, rough, errors, totals = phase.rough_phase(sums, totals, finest)
         self._turn(frames, guide / self._pilot)
-        # Far from the grid's frequency, strong hum leaks into the measure of noise and other lines.
-        leaks = np.abs(np.diff(self._wander)).max() ** 2 * totals.mean() > _LEAK_SNR
+        # Away from the grid's frequency, hum leaks into the measure of noise and into other lines.
+        turn = np.abs(np.diff(self._wander)).max()
+        leaks = turn > _LEAKY_TURN or turn**2 * totals.mean() > _LEAK_SNR
         if leaks:
             weights = measured_weights(frames, usable, self._blanks.least)
         for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
@@ -129,26 +134,32 @@ class WindowFit:
         self._subtract()
         if crowding := self._crowding_passes():
             return crowding
-        uneven = map(LeadHum.uneven, self._leads, frames, weights)
-        return 2 if leaks else int(any(cuts) or any(uneven))
+        if leaks or any(cuts):
+            return 1
+        tops = _CLEARANCE_SHARE * self._lines.clearance(self._orders, self._present())
+        return any(
+            lead.would_depart(z, w, tops)
+            for lead, z, w in zip(self._leads, frames, weights, strict=True)
+        )
 
     def _next_pass(self, owed: int) -> int:
         """Fit again, departures too; return the passes owed, with this one."""
         departed = any(lead.departs for lead in self._leads)
         frames = self._frames_left(self._orders)
-        weights = measured_weights(frames, self._usable(), self._blanks.least)
+        weights = measured_weights(frames, self._usable, self._blanks.least)
         clearance = self._lines.clearance(self._orders, self._present() | self._aliases)
         halved = (clearance < _TOUCHING) & (np.array(self._orders) != self._pilot)
         frames[:, halved] /= 2
         for lead, z in zip(self._leads, frames, strict=True):
             z += lead.amplitude(len(z))
-        self._fit_shared(frames, weights)
+        moved = self._fit_shared(frames, weights)
         tops = _CLEARANCE_SHARE * np.maximum(clearance, _TOUCHING)
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             lead.fit_departures(z, w, tops)
         self._subtract()
         # Departures tell which lines to trust with the shared parts, so they earn another pass.
-        return max(owed, 2) if not departed and any(lead.departs for lead in self._leads) else owed
+        changed = departed != any(lead.departs for lead in self._leads)
+        return max(owed, 2) if changed or moved > _SETTLED else owed
 
     def _add_aliases(self) -> bool:
         """Look in what is left for harmonics that fold back from above Nyquist."""
@@ -158,7 +169,7 @@ class WindowFit:
         leads = sorted(np.argsort(-self._worth)[:_ALIAS_LEADS].tolist())
         self._blanks.bridge(self._left)
         frames = self._grid.analyse(self._left[leads], trials, self._carrier(trials))
-        weights = measured_weights(frames, self._usable()[leads], self._blanks.least[leads])
+        weights = measured_weights(frames, self._usable[leads], self._blanks.least[leads])
         snr = np.abs(np.einsum("ckm,ckm->ck", frames, weights)) ** 2 / (
             weights.sum(axis=2) + 1e-300
         )
@@ -169,20 +180,24 @@ class WindowFit:
         self._aliases.update(found)
         return bool(found)
 
-    def _fit_shared(self, frames: Complexes, weights: Floats) -> None:
-        """Fit each lead's gain, then the phase to all of them, then the shapes under that phase."""
+    def _fit_shared(self, frames: Complexes, weights: Floats) -> float:
+        """Fit each lead's gain, then the phase to all of them, then the shapes under that phase.
+
+        Returns how far the phase moved, in chi-squared a frame.
+        """
         orders, evidence = np.array(self._orders, float), np.zeros((2, len(self._wander)))
         apart = self._lines.clearance(self._orders, ()) > _TOUCHING
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             trust = lead.trust(w, self._grid.frame_hz) * (apart | (orders == self._pilot))
             lead.fit_gain(z, w, trust / (trust.max() or 1.0), self._top)
             phase.add_evidence(z, w, lead.shared(len(z)), orders, trust, evidence)
-        errors, totals = evidence
-        self._turn(
-            frames, phase.smooth_phase(self._wander, errors, totals, self._breaks, self._top)
-        )
+        (errors, totals), before = evidence, self._wander
+        self._turn(frames, phase.smooth_phase(before, errors, totals, self._breaks, self._top))
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             lead.fit_shapes(z, w)
+        # A constant turn is no change, since the shapes take it up.
+        pieces = np.split(np.array([self._wander - before, totals + 1e-300]), self._breaks, axis=1)
+        return float(sum(w @ (d - w @ d / w.sum()) ** 2 for d, w in pieces) / len(totals))
 
     def _subtract(self) -> None:
         """Take the model from the signal, and settle each cut to the sample."""
@@ -212,9 +227,6 @@ class WindowFit:
         self._blanks.bridge(self._left)
         return self._grid.analyse(self._left, orders, self._carrier(orders))
 
-    def _usable(self) -> Floats:
-        return np.maximum(2 * self._blanks.filled - 1, 0)
-
     def _carrier(self, orders: tuple[int, ...]) -> Complexes:
         return carriers(self._grid.steady_phase(len(self._wander)) + self._wander, orders)
 
@@ -235,7 +247,7 @@ class WindowFit:
     def _outcome(self, warnings: tuple[str, ...]) -> Outcome:
         grid, step = self._grid, self._grid.frames(_TRACE_S)
         at = np.arange(min(step, len(self._wander)) // 2, len(self._wander), step)
-        powers = np.abs([lead.amplitude(len(self._orders))[:, at] for lead in self._leads]) ** 2
+        powers = np.abs([lead.amplitude_at(len(self._orders), at) for lead in self._leads]) ** 2
         hz = grid.mains_hz + np.gradient(self._wander)[at] * grid.frame_hz / (2 * np.pi)
         held = powers.any(axis=1) & (self._blanks.filled[:, at] > 0)
         sizes = np.sqrt((powers * held[:, None]).mean(axis=2)).T

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dehum.analysis.blanks import RESOLUTION
-from dehum.analysis.noise import CALIBRATION_FRAMES, OVERLAP_FACTOR, POOLED_SHARE, QUIET_LEVEL
+from dehum.analysis.noise import BIN_FRAMES, OVERLAP_FACTOR, POOLED_SHARE, QUIET_LEVEL
 from dehum.cancel.track.live import state as s
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats
@@ -42,7 +42,7 @@ def weigh_pending(lines: Complexes, noise: Floats, facts: Floats, usable: float)
         local += noise[k, s.LEVEL] * (POOLED_SHARE * pooled + QUIET_LEVEL)
         lines[k, s.SUM] += lines[k, s.LAST_MISS] * (usable / local)
         noise[k, s.BIN] += usable / local
-        if not facts[s.FRAMES] % CALIBRATION_FRAMES:
+        if not facts[s.FRAMES] % BIN_FRAMES:
             _calibrate(lines[k], noise[k])
         noise[k, s.WEIGHT] = 2 * usable / (local * noise[k, s.SCALE])
 

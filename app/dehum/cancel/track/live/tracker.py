@@ -31,6 +31,9 @@ _GLANCE_PURITY = 0.9
 _STRAY_HZ = 1.5
 """Plain hum this far from the tracked frequency means that the lock is on the wrong line."""
 
+_OFF_GRID_HZ = 0.4
+"""A new lock this far from the frequency that its frames were made for is taken again."""
+
 
 class LiveTracker:
     """Follows the hum in a stream. Every decision falls at a fixed sample, whatever the chunks."""
@@ -119,8 +122,11 @@ class LiveTracker:
     def _check(self, number: int) -> None:
         past = self._past()
         if self._locked:
-            seen_hz = self._glance(past)
-            if seen_hz is not None and abs(seen_hz - self._mains_hz) > _STRAY_HZ:
+            seen_hz, grid_hz = self._glance(past) or self._mains_hz, self._lines.grid.mains_hz
+            off_grid = abs(self._mains_hz - grid_hz) > (
+                _STRAY_HZ if self._settled else _OFF_GRID_HZ
+            )
+            if off_grid or abs(seen_hz - self._mains_hz) > _STRAY_HZ:
                 self._search(past)
         elif number <= _EAGER_CHECKS or not number % _SLOW_CHECKS:
             self._search(past)
@@ -149,9 +155,9 @@ class LiveTracker:
         sighting = sight_mains(
             np.where(np.isfinite(past), past, np.nan), self._layout.fs, self._near_hz
         )
-        if sighting is None or (
-            self._locked and abs(sighting.mains_hz - self._mains_hz) < _STRAY_HZ / 2
-        ):
+        if sighting is None:
+            return
+        if self._locked and abs(sighting.mains_hz - self._lines.grid.mains_hz) < _OFF_GRID_HZ:
             return
         begun, scratch = self._samples - len(past), np.empty(past.shape)
         self._start(sighting.mains_hz, sighting.order, begun)
