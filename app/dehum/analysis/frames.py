@@ -166,7 +166,7 @@ def _carriers(phase: Floats, orders: Integers) -> Complexes:
     waves = np.empty((len(orders), len(phase)), np.complex128)
     first, power = np.empty(len(phase), np.complex128), np.ones(len(phase), np.complex128)
     for m in range(len(phase)):
-        # A series for an eighth of the angle, squared three times, vectorises as sin and cos do not.
+        # A series for an eighth of the angle, squared three times, vectorises; sin and cos do not.
         x = (phase[m] - 2 * np.pi * np.rint(phase[m] / (2 * np.pi))) / 8
         y = x * x
         cos = 1 - y / 2 * (1 - y / 12 * (1 - y / 30 * (1 - y / 56 * (1 - y / 90))))
