@@ -1,6 +1,6 @@
 """Draw the README's before-and-after picture from a recording. Needs the `bench` extra.
 
-    python scripts/picture.py RECORDING docs/images/before-after.png
+python scripts/picture.py RECORDING docs/images/before-after.png
 """
 
 import sys

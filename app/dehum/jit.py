@@ -13,7 +13,24 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 def kernel(function: Function) -> Function:
     """Compile `function` to run without the GIL, cached on disk where there is room to write."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    return _compile(function, counts_references=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """The same for a function that makes no arrays, so need not count references to their rows.
+
+    That counting is atomic, and costs more than the arithmetic of a function with short loops.
+    """
+    return _compile(function, counts_references=False)
+
+
+def _compile(function: Function, counts_references: bool) -> Function:
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": _FAST_MATH,
+        "_nrt": counts_references,
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no writable folder for its cache

@@ -28,7 +28,7 @@ _MIRROR_GUARD_HZ = 1.0
 """The fundamental steers everything else, so it needs more room than that."""
 
 _GRIDS_HZ = (50.0, 60.0)
-_AUTO_CENTRE_HZ, _AUTO_REACH_HZ = 55.0, 10.0
+AUTO_CENTRE_HZ, _AUTO_REACH_HZ = 55.0, 10.0
 _GIVEN_REACH = 0.08
 _NOMINAL_REACH = 0.01
 """Real grids, seen through a recorder's clock, keep within this share of their nominal value."""
@@ -86,7 +86,7 @@ def _nominal(mains_hz: Floats | float, near_hz: float | None) -> Flags:
 def _search(
     block: Block, fs: float, near_hz: float | None, orders: tuple[int, ...]
 ) -> Sighting | None:
-    grid = Grid(fs, near_hz or _AUTO_CENTRE_HZ)
+    grid = Grid(fs, near_hz or AUTO_CENTRE_HZ)
     reach_hz = min(_AUTO_REACH_HZ, _GIVEN_REACH * near_hz if near_hz else np.inf)
     lowest_hz = min(LOWEST_ALIAS_HZ, grid.mains_hz - reach_hz)
     if len(block) < LEAST_FRAMES * grid.hop or alias_hz(grid.mains_hz, fs) + reach_hz < lowest_hz:

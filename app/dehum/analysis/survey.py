@@ -25,6 +25,9 @@ _LEAST_PILE_AT_RAIL = 3
 
 _RAIL_TOLERANCE = 1e-6
 
+_EXTENT_ROWS = 32
+"""Rows taken as one, so that even a single channel fills the processor's vectors."""
+
 # What `_scan` finds for each side (the top, then the negated bottom) of each channel.
 _EXTREME, _AT_EXTREME, _NEXT, _AT_NEXT, _ABSENT = range(5)
 
@@ -79,12 +82,28 @@ def survey(leads: Leads, workspace: Workspace) -> dict[int, Survey]:
 
 def extent_of(block: Block) -> Floats:
     """Return three rows: each channel's least and greatest finite value, and its missing count."""
-    facts = _scan_block(block)
-    return np.stack([-facts[1, _EXTREME], facts[0, _EXTREME], facts[0, _ABSENT]])
+    values, width = np.require(block, np.float64, ["C", "W"]).ravel(), block.shape[1]
+    lanes = np.empty((3, _EXTENT_ROWS * width))
+    lanes.T[:] = np.inf, -np.inf, 0
+    _extend(values, lanes[0], lanes[1], lanes[2])
+    lows, highs, gaps = lanes.reshape(3, _EXTENT_ROWS, width)
+    return np.stack([lows.min(axis=0), highs.max(axis=0), gaps.sum(axis=0)])
+
+
+@kernel
+def _extend(values: Floats, lows: Floats, highs: Floats, gaps: Floats) -> None:
+    for start in range(0, len(values), len(lows)):
+        part = values[start:]
+        for i in range(min(len(lows), len(part))):
+            there = abs(part[i]) < INFINITE
+            lows[i] = part[i] if there & (part[i] < lows[i]) else lows[i]
+            highs[i] = part[i] if there & (part[i] > highs[i]) else highs[i]
+            gaps[i] += 0.0 if there else 1.0
 
 
 def warm_up() -> None:
-    """Compile the kernel."""
+    """Compile the kernels."""
+    extent_of(np.zeros((1, 1)))
     _scan_block(np.zeros((1, 1)))
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dehum.jit import kernel
-from dehum.recording import Complexes, Floats
+from dehum.jit import kernel, lean_kernel
+from dehum.recording import Complexes, Floats, Integers
 
 _LEAST_PIECE_FRAMES = 10
 
-_SCREEN_FRAMES, _SCREEN_STEP = 8, 4
+_SCREEN_STEP = 4
 _SCREEN_SNR = 7.0
 _FIT_FRAMES = 48
 _TERMS = 4
@@ -22,7 +22,7 @@ where other leads jump too."""
 _THIN_PIECE_FRAMES, _THIN_PIECE_WEIGHT = 24, 4.0
 """A piece shorter than the first needs the weight of this many ordinary frames."""
 
-_LEAST_SHARE = 0.04
+_LEAST_SHARE = 0.03
 """Smaller jumps than this share of the hum are left to the smoother."""
 
 _LONG_BLANK_FRAMES = 12
@@ -34,9 +34,10 @@ _BREAK_VOTE = 0.3
 
 def find_cuts(frames: Complexes, weights: Floats) -> list[int]:
     """Return the frames of one line at which its hum starts afresh."""
-    cuts = _find_jumps(frames, weights).nonzero()[0].tolist()
-    used = weights.nonzero()[0]
-    if len(used) < len(weights) - _LONG_BLANK_FRAMES:
+    jumps, blank = _find_jumps(frames, weights)
+    cuts: list[int] = sorted(jumps.tolist())
+    if blank > _LONG_BLANK_FRAMES:
+        used = weights.nonzero()[0]
         last = (np.diff(used) > _LONG_BLANK_FRAMES).nonzero()[0]
         cuts = _spaced([*((used[last] + used[last + 1]) // 2).tolist(), *cuts])
     return cuts
@@ -76,63 +77,84 @@ def _spaced(ranked: list[int], least: int = _LEAST_PIECE_FRAMES) -> list[int]:
 
 
 @kernel
-def _find_jumps(frames: Complexes, weights: Floats) -> Floats:
-    """Return the significance of a jump before each frame of one line; zero for most.
-
-    A third difference of means, blind to smooth change, proposes places. Each is then tested: a
-    cubic with a jump against a cubic alone.
-    """
-    count, n = len(frames), _SCREEN_FRAMES
-    running, total = np.zeros(count + 1, np.complex128), np.zeros(count + 1)
-    for m in range(count):
-        running[m + 1] = running[m] + frames[m] * weights[m]
-        total[m + 1] = total[m] + weights[m]
-    screen, found = np.zeros(count), np.zeros(count)
-    for m in range(2 * _SCREEN_STEP, count - 6, _SCREEN_STEP):
-        outer, inner = max(0, m - 3 * n), max(0, m - n)
-        first, last = min(count, m + n), min(count, m + 3 * n)
-        wa, wb = total[m] - total[inner], total[first] - total[m]
-        wc, wd = total[inner] - total[outer], total[last] - total[first]
-        if wa * wb > 0:
-            before, after = (
-                (running[m] - running[inner]) * (1 / wa),
-                (running[first] - running[m]) * (1 / wb),
-            )
-            jump = after - before
-            size = max(before.real**2 + before.imag**2, after.real**2 + after.imag**2)
-            if wc * wd > 0:
-                far = (running[last] - running[first]) * (1 / wd) - (
-                    running[inner] - running[outer]
-                ) * (1 / wc)
-                jump -= far * 0.25
-            power = jump.real**2 + jump.imag**2
-            if power > (0.75 * _LEAST_SHARE) ** 2 * size and power * wa * wb > _SCREEN_SNR * (
-                wa + wb
-            ):
-                screen[m] = power * wa * wb / (wa + wb)
+def _find_jumps(frames: Complexes, weights: Floats) -> tuple[Integers, int]:
+    """Return the frames of one line that follow a jump, and how many frames have no weight."""
+    screen, blank = _screen(frames, weights), 0
+    for m in range(len(weights)):
+        blank += weights[m] == 0
+    jumps, found = np.empty(len(screen), np.int64), 0
     while True:
         best = 0
-        for m in range(0, count, _SCREEN_STEP):
-            if screen[m] > screen[best]:
-                best = m
+        for j in range(len(screen)):
+            best = j if screen[j] > screen[best] else best
         if screen[best] <= 0:
-            return found
-        for m in range(max(0, best - n // 2), min(count, best + n // 2 + 1)):
-            screen[m] = 0.0
-        start = stop = best
-        while start > max(0, best - _FIT_FRAMES) and not found[start]:
-            start -= 1
-        while stop < min(count, best + _FIT_FRAMES) and not found[stop]:
-            stop += 1
-        place, significance = _test_jump(frames[start:stop], weights[start:stop], best - start, n)
-        place += start
-        ordinary = (total[stop] - total[start]) / max(1, stop - start)
-        for m in range(max(0, place - _THIN_PIECE_FRAMES), min(count, place + _THIN_PIECE_FRAMES)):
-            thin = abs(total[m] - total[place]) < _THIN_PIECE_WEIGHT * ordinary
-            if found[m] and (thin or abs(m - place) < _LEAST_PIECE_FRAMES):
-                significance = 0.0
+            return jumps[:found], blank
+        screen[best - 1] = screen[best] = screen[best + 1] = 0.0
+        near = best * _SCREEN_STEP
+        start, stop = max(0, near - _FIT_FRAMES), min(len(frames), near + _FIT_FRAMES)
+        for other in jumps[:found]:
+            start, stop = (max(start, other), stop) if other <= near else (start, min(stop, other))
+        z, w = frames[start:stop], weights[start:stop]
+        place, significance = _test_jump(z, w, near - start, np.int64(2 * _SCREEN_STEP))
+        place, ordinary = place + start, _sum(w) / len(w)
+        for other in jumps[:found]:
+            if abs(other - place) < _THIN_PIECE_FRAMES:
+                thin = (
+                    _sum(weights[min(other, place) : max(other, place)])
+                    < _THIN_PIECE_WEIGHT * ordinary
+                )
+                if thin or abs(other - place) < _LEAST_PIECE_FRAMES:
+                    significance = 0.0
         if significance > _LEAST_F:
-            found[place] = significance
+            jumps[found] = place
+            found += 1
+
+
+@kernel
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for m in range(len(values)):
+        total += values[m]
+    return total
+
+
+@kernel
+def _screen(frames: Complexes, weights: Floats) -> Floats:
+    """Propose places for jumps, a step apart, by a difference of means blind to smooth change."""
+    steps, pad = len(frames) // _SCREEN_STEP, 6
+    real, imag, total = (
+        np.zeros(steps + 2 * pad),
+        np.zeros(steps + 2 * pad),
+        np.zeros(steps + 2 * pad),
+    )
+    for j in range(steps):
+        x = y = weight = 0.0
+        for i in range(_SCREEN_STEP):
+            z, w = frames[_SCREEN_STEP * j + i], weights[_SCREEN_STEP * j + i]
+            x, y, weight = x + w * z.real, y + w * z.imag, weight + w
+        real[j + pad], imag[j + pad], total[j + pad] = x, y, weight
+    screen = np.zeros(steps + 1)
+    for j in range(2, steps - 1):
+        # Means over the four, two, two and four steps that lie about step j, in that order.
+        wa, wb = _four(total, j), total[j + 4] + total[j + 5]
+        wc, wd = total[j + 6] + total[j + 7], _four(total, j + 8)
+        a, b, c, d = 1 / (wa + 1e-300), 1 / (wb + 1e-300), 1 / (wc + 1e-300), 1 / (wd + 1e-300)
+        trend = 0.25 if min(wa, wd) > 0 else 0.0
+        x0, x1 = (real[j + 4] + real[j + 5]) * b, (real[j + 6] + real[j + 7]) * c
+        y0, y1 = (imag[j + 4] + imag[j + 5]) * b, (imag[j + 6] + imag[j + 7]) * c
+        power = (x1 - x0 - trend * (_four(real, j + 8) * d - _four(real, j) * a)) ** 2
+        power += (y1 - y0 - trend * (_four(imag, j + 8) * d - _four(imag, j) * a)) ** 2
+        before, after = x0 * x0 + y0 * y0, x1 * x1 + y1 * y1
+        snr = power / (b + c)
+        screen[j] = (
+            snr if snr > _SCREEN_SNR and power > _LEAST_SHARE**2 * max(before, after) else 0.0
+        )
+    return screen
+
+
+@lean_kernel
+def _four(values: Floats, j: int) -> float:
+    return float(values[j] + values[j + 1] + values[j + 2] + values[j + 3])
 
 
 @kernel

@@ -12,8 +12,8 @@ from dehum.cancel.track.window import WindowFit
 from dehum.options import Harmonics
 from dehum.recording import Block, block_ranges
 
-_WINDOW_S = (60.0, 180.0)
-_WORTHWHILE_VALUES = 360_000
+_WINDOW_S = (60.0, 240.0)
+_WORTHWHILE_VALUES = 720_000
 """A minute knows steady hum about as well as longer would. Narrow recordings get longer windows
 only so that each has enough values to be worth setting up."""
 

@@ -35,7 +35,7 @@ _CLEARANCE_SHARE = 1 / 3
 _BRIDGED_WEIGHT = 0.01
 """Until there is a model, bridging a blank breaks the hum, so its frames barely count."""
 
-_TRACE_S = 0.5
+_TRACE_S, _TRACE_POINTS = 0.5, 120
 
 _GRAZE_WARNING = (
     "For a second or more, every crest of the hum drove the recorder to its rail. Those brief "
@@ -62,8 +62,9 @@ class WindowFit:
         self._length = len(block)
         self._signal = self._grid.fold(block)
         self._blanks = find_blanks(self._signal, len(block), layout.rails)
-        self._usable = np.maximum(2 * self._blanks.filled - 1, 0)
-        self._left = self._signal.copy()
+        self._usable, self._left = self._blanks.filled, self._signal
+        if self._blanks.masks:
+            self._usable, self._left = np.maximum(2 * self._usable - 1, 0), self._signal.copy()
         self._pilot = sighting.order
         self._orders = self._lines.direct(sighting.order)
         count = self._signal.shape[2]
@@ -109,8 +110,9 @@ class WindowFit:
 
     def _first_pass(self, finest: int) -> int:
         """Fit from nothing; return how many more passes the hum calls for."""
-        filled = self._blanks.filled
-        usable = np.where(filled == 1, 1.0, _BRIDGED_WEIGHT * (filled > 0.5))
+        usable = self._usable
+        if self._blanks.masks:
+            usable = np.where(usable == 1, 1.0, _BRIDGED_WEIGHT * (usable > 0))
         frames = self._frames_left(self._orders)
         weights = measured_weights(frames, usable, self._blanks.least)
         line = self._orders.index(self._pilot)
@@ -202,6 +204,8 @@ class WindowFit:
     def _subtract(self) -> None:
         """Take the model from the signal, and settle each cut to the sample."""
         grid, carrier = self._grid, self._carrier(self._orders)
+        if self._left is self._signal:
+            self._left = np.empty_like(self._signal)
         splices, owners = [], []
         for index, lead in enumerate(self._leads):
             amplitude, signal = lead.amplitude(len(carrier)), self._signal[index]
@@ -245,7 +249,8 @@ class WindowFit:
         return _CROWDED_PASSES if room < _CROWDED or self._blanks.masks else len(self._aliases) > 0
 
     def _outcome(self, warnings: tuple[str, ...]) -> Outcome:
-        grid, step = self._grid, self._grid.frames(_TRACE_S)
+        grid = self._grid
+        step = max(grid.frames(_TRACE_S), len(self._wander) // _TRACE_POINTS)
         at = np.arange(min(step, len(self._wander)) // 2, len(self._wander), step)
         powers = np.abs([lead.amplitude_at(len(self._orders), at) for lead in self._leads]) ** 2
         hz = grid.mains_hz + np.gradient(self._wander)[at] * grid.frame_hz / (2 * np.pi)

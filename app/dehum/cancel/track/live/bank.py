@@ -6,7 +6,7 @@ one flat array of rows of `MEMBERS` numbers, so that all members advance in one 
 
 import numpy as np
 
-from dehum.jit import kernel
+from dehum.jit import lean_kernel
 from dehum.recording import Floats
 
 MEMBERS = 8
@@ -20,7 +20,8 @@ VALUE, SLOPE, CURVE, IMAG_VALUE, IMAG_SLOPE, VARIANCE, _WEIGHT = range(
 )
 """The mixture, and the running mean of the weights, follow the rows."""
 
-SIZE = 19 * MEMBERS
+_ROWS = 19
+SIZE = _ROWS * MEMBERS
 
 _Q0, _Q1, _Q2, _START11, _START22, _HANDICAP = (row * MEMBERS for row in range(6))
 
@@ -43,7 +44,7 @@ def ladder(members: list[tuple[int, float, float]], slope: float, curve: float) 
     return np.concatenate([*noise, (order > 1) * slope**2, (order > 2) * curve**2, handicap])
 
 
-@kernel
+@lean_kernel
 def restart(
     bank: Floats, rungs: Floats, value: complex, variance: float, slope_kept: float
 ) -> None:
@@ -61,7 +62,7 @@ def restart(
     bank[SLOPE], bank[CURVE], bank[IMAG_SLOPE] = slope, 0.0, 0.0
 
 
-@kernel
+@lean_kernel
 def shift(bank: Floats, step: float) -> None:
     """Add `step` to the real part of every value and forecast."""
     for i in range(MEMBERS):
@@ -71,7 +72,16 @@ def shift(bank: Floats, step: float) -> None:
     bank[VALUE] += step
 
 
-@kernel
+@lean_kernel
+def _move(bank: Floats, at: int, seen: float, k0: float, k1: float, k2: float) -> None:
+    x0, x1, x2 = bank[at], bank[at + _X1], bank[at + _X2]
+    x0, x1 = x0 + x1 + 0.5 * x2, x1 + x2
+    x0, x1, x2 = x0 + k0 * (seen - x0), x1 + k1 * (seen - x0), x2 + k2 * (seen - x0)
+    bank[at], bank[at + _X1], bank[at + _X2] = x0, x1, x2
+    bank[at + _NEXT], bank[at + _LATER] = bank[at + _LATER], x0 + 2 * x1 + 2 * x2
+
+
+@lean_kernel
 def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_weight: float) -> None:
     """Move on a frame, in which the quantity was `seen` with precision `weight` in each part.
 
@@ -85,7 +95,8 @@ def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_wei
     )
     noise, best = 1 / max(bank[_WEIGHT], least_weight), -np.inf
     real, imag = seen.real, seen.imag
-    for i in range(MEMBERS):
+    members = len(bank) // _ROWS  # were the count known when compiling, loops would only unroll
+    for i in range(members):
         p12 = bank[_P12 + i] + bank[_P22 + i]
         a0 = bank[_P00 + i] + bank[_P01 + i] + 0.5 * bank[_P02 + i]
         a1 = bank[_P01 + i] + bank[_P11 + i] + 0.5 * bank[_P12 + i]
@@ -103,27 +114,19 @@ def advance(bank: Floats, rungs: Floats, seen: complex, weight: float, least_wei
         )
         missed = (real - bank[_NEXT + i]) ** 2 + (imag - bank[_IMAG + _NEXT + i]) ** 2
         bank[_SCORE + i] = (1 - _MEMORY) * bank[_SCORE + i] - 0.5 * weight * missed
-        for part, value in ((_REAL, real), (_IMAG, imag)):
-            at = part + i
-            x0, x1 = (
-                bank[at] + bank[at + _X1] + 0.5 * bank[at + _X2],
-                bank[at + _X1] + bank[at + _X2],
-            )
-            x0, x1, x2 = (
-                x0 + k0 * (value - x0),
-                x1 + k1 * (value - x0),
-                bank[at + _X2] + k2 * (value - x0),
-            )
-            bank[at], bank[at + _X1], bank[at + _X2] = x0, x1, x2
-            bank[at + _NEXT], bank[at + _LATER] = bank[at + _LATER], x0 + 2 * x1 + 2 * x2
-    for i in range(MEMBERS):
+        _move(bank, _REAL + i, real, k0, k1, k2)
+        _move(bank, _IMAG + i, imag, k0, k1, k2)
+    for i in range(members):
         best = bank[_SCORE + i] if bank[_SCORE + i] > best else best
-    for i in range(MEMBERS):
+    for i in range(members):
         score = bank[_SCORE + i] - best
         bank[_SCORE + i] = score if score > _WORST_SCORE else _WORST_SCORE
-        bank[_MIX + i] = (1 + (bank[_SCORE + i] - rungs[_HANDICAP + i]) / 64) ** 64  # about exp
+        mix = 1 + (bank[_SCORE + i] - rungs[_HANDICAP + i]) / 64
+        for _ in range(6):  # nearly the exponential
+            mix *= mix
+        bank[_MIX + i] = mix
     total = x0 = x1 = x2 = y0 = y1 = variance = 0.0
-    for i in range(MEMBERS):
+    for i in range(members):
         mix = bank[_MIX + i]
         total, variance = total + mix, variance + mix * bank[_P00 + i]
         x0, x1, x2 = x0 + mix * bank[i], x1 + mix * bank[_X1 + i], x2 + mix * bank[_X2 + i]

@@ -5,7 +5,7 @@ import numpy as np
 from dehum.cancel.track.live import bank
 from dehum.cancel.track.live import state as s
 from dehum.cancel.track.live.state import Setup
-from dehum.jit import kernel
+from dehum.jit import lean_kernel
 from dehum.recording import Complexes, Floats
 
 _LEAST_SNR = 12.0
@@ -26,7 +26,7 @@ _SAME_SHAPE = 0.03
 """A change is one of size alone if the old shape explains all but this share of it."""
 
 
-@kernel
+@lean_kernel
 def _surprise(line: Complexes, noise: Floats, facts: Floats, column: int) -> float:
     """Return a line's miss over the least that could be a jump, in power."""
     size = facts[s.GAIN] ** 2 * (line[s.SHAPE].real ** 2 + line[s.SHAPE].imag ** 2)
@@ -34,7 +34,7 @@ def _surprise(line: Complexes, noise: Floats, facts: Floats, column: int) -> flo
     return float((line[column].real ** 2 + line[column].imag ** 2) / least)
 
 
-@kernel
+@lean_kernel
 def hold_back(lines: Complexes, noise: Floats, facts: Floats) -> None:
     """Keep a pending frame that may belong to a jump from dragging the model, for a while."""
     surprise = _surprise(lines[s.PILOT], noise[s.PILOT], facts, s.LAST_MISS)
@@ -50,7 +50,7 @@ def hold_back(lines: Complexes, noise: Floats, facts: Floats) -> None:
             noise[k, s.WEIGHT] /= surprise**2
 
 
-@kernel
+@lean_kernel
 def has_jumped(
     setup: Setup, lines: Complexes, noise: Floats, facts: Floats, left: Floats, waves: Floats
 ) -> bool:
@@ -86,7 +86,7 @@ def has_jumped(
     return bool(power < _IMPURITY[min(int(facts[s.STREAK]), len(_IMPURITY) - 1)] * explained)
 
 
-@kernel
+@lean_kernel
 def take_jump(
     setup: Setup,
     phase: Floats,

@@ -8,7 +8,7 @@ import numpy as np
 from dehum.cancel.track.live import bank
 from dehum.cancel.track.live import state as s
 from dehum.cancel.track.live.state import Memory, Setup
-from dehum.jit import kernel
+from dehum.jit import lean_kernel
 from dehum.recording import Complexes, Floats, Integers
 
 _PRESENT_SNR = 12.0
@@ -30,17 +30,17 @@ _WATCH_MEMORY, _WATCH_RATIO = 1 / 20, 3.0
 """A lead starts again if its model has lately left this many times the power that came in."""
 
 
-@kernel
+@lean_kernel
 def phase_at(phase: Floats, turned: float, per_frame: float, time: float) -> float:
     wander = phase[bank.VALUE] + time * (phase[bank.SLOPE] + 0.5 * time * phase[bank.CURVE])
     return float(turned + per_frame * time + wander)
 
 
-@kernel
-def draw_waves(setup: Setup, memory: Memory, time: float, waves: Floats) -> None:
-    """Fill lines x (cosine, sine) x samples with each line's carrier, from `time` on."""
+@lean_kernel
+def draw_waves(setup: Setup, memory: Memory, time: float, waves: Floats, count: int) -> None:
+    """Put `count` samples in `waves` of each line's carrier, from `time` on."""
     hop, orders, phase, turned = setup.hop, setup.orders, memory.phase, memory.turned[0]
-    for n in range(waves.shape[2]):
+    for n in range(count):
         angle = phase_at(phase, turned, setup.turn * hop, time + n / hop)
         first, wave, order = complex(np.cos(angle), np.sin(angle)), 1 + 0j, 0
         for k in range(len(orders)):
@@ -51,7 +51,7 @@ def draw_waves(setup: Setup, memory: Memory, time: float, waves: Floats) -> None
             waves[k, 0, n], waves[k, 1, n] = wave.real, wave.imag
 
 
-@kernel
+@lean_kernel
 def draw_hum(
     lines: Complexes,
     facts: Floats,
@@ -75,7 +75,7 @@ def draw_hum(
         hum[n] *= facts[s.GAIN] + (time + n * step) * facts[s.GAIN_SLOPE]
 
 
-@kernel
+@lean_kernel
 def leaked(leaks: Complexes, lines: Complexes, carrier: Complexes, k: int, time: float) -> complex:
     """Return what line `k`'s frame shows of the other lines and the mirror images, at unit gain."""
     total = 0j
@@ -86,7 +86,7 @@ def leaked(leaks: Complexes, lines: Complexes, carrier: Complexes, k: int, time:
     return total
 
 
-@kernel
+@lean_kernel
 def publish_shape(shapes: Floats, lines: Complexes, k: int) -> None:
     """Copy a line's shape from its bank to the model, if it is significant."""
     shape = complex(shapes[k, bank.VALUE], shapes[k, bank.IMAG_VALUE])
@@ -96,19 +96,19 @@ def publish_shape(shapes: Floats, lines: Complexes, k: int) -> None:
     lines[k, s.SHAPE_SLOPE] = complex(shapes[k, bank.SLOPE], shapes[k, bank.IMAG_SLOPE]) * share
 
 
-@kernel
+@lean_kernel
 def publish_gain(gain: Floats, facts: Floats) -> None:
     there = gain[bank.VALUE] ** 2 > _PRESENT_SNR * gain[bank.VARIANCE]
     facts[s.GAIN], facts[s.GAIN_SLOPE] = gain[bank.VALUE] * there, gain[bank.SLOPE] * there
 
 
-@kernel
+@lean_kernel
 def point(orders: Integers, angle: float, carrier: Complexes) -> None:
     for k in range(len(orders)):
         carrier[k] = complex(np.cos(orders[k] * angle), np.sin(orders[k] * angle))
 
 
-@kernel
+@lean_kernel
 def correct(setup: Setup, memory: Memory, carrier: Complexes) -> bool:
     """Update the phase, then each gain, then each shape, by the pending frame.
 
@@ -142,7 +142,7 @@ def correct(setup: Setup, memory: Memory, carrier: Complexes) -> bool:
     return held
 
 
-@kernel
+@lean_kernel
 def _correct_phase(setup: Setup, memory: Memory, carrier: Complexes) -> None:
     """Also move the model on a frame, and note each line's own part of it and that part's worth."""
     orders, phase, turned = setup.orders, memory.phase, memory.turned
@@ -171,7 +171,7 @@ def _correct_phase(setup: Setup, memory: Memory, carrier: Complexes) -> None:
         bank.shift(phase, -2 * np.pi * np.rint(phase[bank.VALUE] / (2 * np.pi)))
 
 
-@kernel
+@lean_kernel
 def _correct_gain(
     gain: Floats, rungs: Floats, lines: Complexes, noise: Floats, carrier: Complexes
 ) -> None:
@@ -185,7 +185,7 @@ def _correct_gain(
         bank.restart(gain, rungs, complex(gain[bank.VALUE]), 0.0, 0.0)
 
 
-@kernel
+@lean_kernel
 def _does_harm(lines: Complexes, noise: Floats, facts: Floats) -> bool:
     """Tell whether the model has lately left far more power in the frames than came in."""
     harm = 0.0

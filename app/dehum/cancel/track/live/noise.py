@@ -5,7 +5,7 @@ import numpy as np
 from dehum.analysis.blanks import RESOLUTION
 from dehum.analysis.noise import BIN_FRAMES, OVERLAP_FACTOR, POOLED_SHARE, QUIET_LEVEL
 from dehum.cancel.track.live import state as s
-from dehum.jit import kernel
+from dehum.jit import lean_kernel
 from dehum.recording import Complexes, Floats
 
 _AFTERGLOW = 0.15
@@ -16,7 +16,7 @@ _SCALE_MEMORY = 1 / 40
 _SCALE_OUTLIER = 5.0
 
 
-@kernel
+@lean_kernel
 def weigh_pending(lines: Complexes, noise: Floats, facts: Floats, usable: float) -> None:
     """Weigh one lead's pending frame, now that the frame after it shows how rough it was.
 
@@ -47,7 +47,7 @@ def weigh_pending(lines: Complexes, noise: Floats, facts: Floats, usable: float)
         noise[k, s.WEIGHT] = 2 * usable / (local * noise[k, s.SCALE])
 
 
-@kernel
+@lean_kernel
 def _calibrate(line: Complexes, noise: Floats) -> None:
     mean, variance = line[s.SUM] * (1 / noise[s.BIN]), 1 / noise[s.BIN]
     if noise[s.FIRST_BIN]:

@@ -88,6 +88,11 @@ class Setup(NamedTuple):
     phase_rungs: Floats
     gain_rungs: Floats
     shape_rungs: Floats
+    every: Floats  # 1 for each line
+    # Room to work in, so that the inner loop makes no arrays.
+    waves: Floats  # lines x (cosine, sine) x a frame's samples
+    left: Floats
+    carrier: Complexes
 
 
 class Memory(NamedTuple):
@@ -132,6 +137,10 @@ def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
         _rungs(_PHASE_MEMBERS, grid, *_PHASE_START),
         _rungs(_GAIN_MEMBERS, grid, *_GAIN_START),
         _rungs(_SHAPE_MEMBERS, grid),
+        np.ones(len(orders)),
+        np.empty((len(orders), 2, taps.shape[1])),
+        np.empty(taps.shape[1]),
+        np.empty(len(orders), np.complex128),
     )
 
 

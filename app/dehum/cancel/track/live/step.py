@@ -8,7 +8,7 @@ from dehum.cancel.track.live import state as s
 from dehum.cancel.track.live.noise import weigh_pending
 from dehum.cancel.track.live.state import Memory, Setup
 from dehum.cancel.track.splice import change_costs
-from dehum.jit import kernel
+from dehum.jit import kernel, lean_kernel
 from dehum.recording import Block, Floats
 
 _IDLE_FRAMES = 150
@@ -22,7 +22,7 @@ _RAIL_HOPS, _LEAST_RAIL_HITS = 0.2, 3
 """The furthest value yet seen is a rail once it has been hit this often."""
 
 
-@kernel
+@lean_kernel
 def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
     """Take in `block`. Row n of `cleaned` gets the sample `setup.delay` before row n of it."""
     clock, samples, blank, hum, leads = (
@@ -56,10 +56,10 @@ def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
         clock[s.SAMPLES] = count + 1
         if not (count + 1) % hop:
             _take_frame(setup, memory)
-            forecast(setup, memory, hop)
+            forecast(setup, memory, np.int64(0))
 
 
-@kernel
+@lean_kernel
 def _at_rail(facts: Floats, x: float, hits: float) -> bool:
     """Note a sample that is at or beyond its lead's extremes, and tell if it is at a rail."""
     if not np.isfinite(x):
@@ -74,39 +74,38 @@ def _at_rail(facts: Floats, x: float, hits: float) -> bool:
     return railed
 
 
-@kernel
+@lean_kernel
 def _time_of(memory: Memory, hop: int, sample: int, seen_pending: bool) -> float:
     """Count frames to `sample` from the banks' last frame: the newest but one, or but two."""
     boundary = memory.clock[s.SAMPLES] // hop * hop
     return float((sample + 0.5 - boundary) / hop + FRAME_HOPS / 2 + (1 if seen_pending else 2))
 
 
-@kernel
-def forecast(setup: Setup, memory: Memory, count: int) -> None:
-    """Put in the ring the hum of the next `count` samples to go out."""
-    first, ring = memory.clock[s.SAMPLES] - setup.delay, memory.hum.shape[1]
-    time, leads, out = _time_of(memory, setup.hop, first, True), memory.leads, memory.hum
-    waves, hum = np.empty((len(setup.orders), 2, count)), np.zeros(count)
-    model.draw_waves(setup, memory, time, waves)
-    for lead in range(len(leads)):
-        if memory.clock[s.LOCKED]:
-            model.draw_hum(
-                memory.lines[lead], leads[lead], waves, setup.removed, time, setup.hop, hum
-            )
-        for n in range(max(0, int(leads[lead, s.CUT]) - first), count):
-            out[lead, (first + n) % ring] = hum[n]
+@lean_kernel
+def forecast(setup: Setup, memory: Memory, ahead: int) -> None:
+    """Put in the ring the hum of one cycle, that goes out `ahead` samples from now."""
+    first, ring, hop = memory.clock[s.SAMPLES] - setup.delay + ahead, memory.hum.shape[1], setup.hop
+    time, hum = _time_of(memory, hop, first, True), setup.left[:hop]
+    model.draw_waves(setup, memory, time, setup.waves, hop)
+    for lead in range(len(memory.leads)):
+        facts, out, at = memory.leads[lead], memory.hum[lead], first % ring
+        model.draw_hum(memory.lines[lead], facts, setup.waves, setup.removed, time, hop, hum)
+        for n in range(hop):
+            if first + n >= facts[s.CUT]:
+                out[at] = hum[n] * memory.clock[s.LOCKED]
+            at = at + 1 if at + 1 < ring else 0
 
 
-@kernel
+@lean_kernel
 def _take_frame(setup: Setup, memory: Memory) -> None:
     """Measure the frame that has just ended, and correct the model by the one before it."""
     hop, taps, clock = setup.hop, setup.taps, memory.clock
     size, count = FRAME_HOPS * hop, len(taps)
     first = clock[s.SAMPLES] - size
     time = _time_of(memory, hop, first, False)
-    waves, left, whole = np.empty((count, 2, size)), np.empty(size), np.ones(count)
-    carrier = np.empty(count, np.complex128)
-    model.draw_waves(setup, memory, time, waves)
+    waves, left, whole = setup.waves, setup.left, setup.every
+    carrier = setup.carrier
+    model.draw_waves(setup, memory, time, waves, size)
     model.point(
         setup.orders, model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0), carrier
     )
@@ -144,7 +143,7 @@ def _take_frame(setup: Setup, memory: Memory) -> None:
         clock[s.LOCKED] = 0
 
 
-@kernel
+@lean_kernel
 def _leave(samples: Floats, blank: Floats, first: int, left: Floats) -> float:
     """Turn `left` from hum into samples less hum, bridging blanks; return the frame's usability."""
     at, known, blanks = first % len(samples), -1, 0
@@ -170,9 +169,9 @@ def _jump(setup: Setup, memory: Memory, lead: int) -> None:
     first = memory.clock[s.SAMPLES] - size
     time = _time_of(memory, hop, first, False)
     lines, facts = memory.lines[lead], memory.leads[lead]
-    waves, whole = np.empty((len(lines), 2, size)), np.ones(len(lines))
+    waves, whole = np.empty((len(lines), 2, size)), setup.every
     old, before, after = np.empty(size), np.empty(size), np.empty(size)
-    model.draw_waves(setup, memory, time, waves)
+    model.draw_waves(setup, memory, time, waves, size)
     model.draw_hum(lines, facts, waves, setup.removed, time, hop, old)
     model.draw_hum(lines, facts, waves, whole, time, hop, before)
     jumps.take_jump(

@@ -1,13 +1,16 @@
 """The live canceller: finds the mains, keeps an eye on the lock, and saves its state."""
 
+import cmath
+
 import numpy as np
 
-from dehum.analysis.frames import Grid, carriers
-from dehum.analysis.mains import sight_mains
+from dehum.analysis.frames import Grid, analysis_taps
+from dehum.analysis.mains import AUTO_CENTRE_HZ, sight_mains
 from dehum.cancel.base import Layout, Outcome, State
 from dehum.cancel.track.lines import Lines
 from dehum.cancel.track.live import bank, step
 from dehum.cancel.track.live import state as s
+from dehum.cancel.track.live.glance import ruling_turn
 from dehum.options import Harmonics
 from dehum.recording import Block
 
@@ -17,8 +20,9 @@ _MOST_DELAY_S = 0.15
 _CHECK_S = 0.2
 _EAGER_CHECKS = 6
 _SLOW_CHECKS = 10
-"""Until it locks, the tracker searches at each of its first checks, then at every tenth or when a
-glance shows hum. Once locked, it only glances, at every tenth."""
+_SEARCH_CHECKS = 20
+"""Until it locks, the tracker searches at each of its first checks, then at every twentieth or
+when a glance shows hum. Once locked, it only glances, at every tenth."""
 
 _SEARCH_S, _SETTLED_S = 4.0, 0.8
 """How much of the past is kept for a search, while there is no lock and while there is."""
@@ -27,7 +31,6 @@ _LEARNT_FRAMES = 4
 """What a first run, spent partly on finding the hum, is taken to know of the noise."""
 
 _GLANCE_FRAMES = 22
-_GLANCE_PURITY = 0.9
 _STRAY_HZ = 1.5
 """Plain hum this far from the tracked frequency means that the lock is on the wrong line."""
 
@@ -68,7 +71,8 @@ class LiveTracker:
 
     def flush(self) -> Block:
         memory = self._memory
-        step.forecast(self._setup, memory, self._delay)
+        for ahead in range(0, self._delay, self._setup.hop):
+            step.forecast(self._setup, memory, ahead)
         held = np.arange(max(0, self._samples - self._delay), self._samples)
         cleaned = memory.samples - np.where(memory.blank, 0.0, memory.hum)
         return cleaned.take(held, axis=1, mode="wrap").T.copy()
@@ -128,7 +132,7 @@ class LiveTracker:
             )
             if off_grid or abs(seen_hz - self._mains_hz) > _STRAY_HZ:
                 self._search(past)
-        elif number <= _EAGER_CHECKS or not number % _SLOW_CHECKS:
+        elif number <= _EAGER_CHECKS or not number % _SEARCH_CHECKS:
             self._search(past)
         elif self._glance(past) is not None:
             self._search(past[-_GLANCE_FRAMES * self._setup.hop :])
@@ -136,19 +140,14 @@ class LiveTracker:
 
     def _glance(self, past: Block) -> float | None:
         """Return roughly the frequency of any hum that has ruled a lead's last few frames."""
-        grid = Grid(self._layout.fs, self._near_hz or 55.0)
-        folded = grid.fold(past[-_GLANCE_FRAMES * grid.hop :])
-        folded[~np.isfinite(folded)] = 0.0
-        frames = grid.analyse(folded, (1,), carriers(grid.steady_phase(folded.shape[2]), (1,)))[
-            :, 0, 2:-3
-        ]
-        units = frames / (np.abs(frames) + 1e-300)
-        turns = (units[:, 1:] * units[:, :-1].conj()).sum(axis=1) / _GLANCE_FRAMES
-        ruled = np.abs(turns) > _GLANCE_PURITY * (_GLANCE_FRAMES - 4) / _GLANCE_FRAMES
-        if not ruled.any():
+        grid = Grid(self._layout.fs, self._near_hz or AUTO_CENTRE_HZ)
+        turn = ruling_turn(
+            past[-_GLANCE_FRAMES * grid.hop :], analysis_taps(grid, (1,))[0], grid.hop
+        )
+        if not turn:
             return None
-        lead = (np.abs(frames).min(axis=1) * ruled).argmax()
-        return grid.mains_hz + float(np.angle(turns[lead])) * grid.frame_hz / (2 * np.pi)
+        offset = cmath.phase(turn * cmath.rect(1, -grid.turn * grid.hop))
+        return grid.mains_hz + offset * grid.frame_hz / (2 * np.pi)
 
     def _search(self, past: Block) -> None:
         """Lock on any hum in `past`, by running a fresh model over it."""
