@@ -106,16 +106,16 @@ def _survey(folded: Floats, length: int) -> tuple[Floats, Flags]:
                 present += x[m] == x[m]
         low, high, flats = np.inf, -np.inf, 0
         for m in range(1, count - 1):
-            low, high = min(low, lows[m]), max(high, highs[m])
-            if lows[m] == highs[m] == lows[m - 1] == highs[m - 1] == lows[m + 1] == highs[m + 1]:
-                flat[lead, m] = True
-                flats += 1
+            if lows[m] <= low or highs[m] >= high or lows[m] == highs[m]:
+                low, high = min(low, lows[m]), max(high, highs[m])
+                level = lows[m - 1] == highs[m - 1] == lows[m] == highs[m]
+                flat[lead, m] = level and lows[m] == lows[m + 1] == highs[m + 1]
+                flats += flat[lead, m]
         at_low = at_high = 0
-        for j in range(hop):
-            x = folded[lead, j]
-            for m in range(count):
-                at_low += x[m] == low
-                at_high += x[m] == high
+        for m in range(count):
+            for j in range(hop if lows[m] == low or highs[m] == high else 0):
+                at_low += folded[lead, j, m] == low
+                at_high += folded[lead, j, m] == high
         facts[lead, 0], facts[lead, 1], facts[lead, 2] = low, high, length - present
         facts[lead, 3], facts[lead, 4], facts[lead, 5] = at_low, at_high, flats
     return facts, flat

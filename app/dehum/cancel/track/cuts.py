@@ -95,7 +95,7 @@ def _find_jumps(frames: Complexes, weights: Floats) -> tuple[Integers, int]:
         for other in jumps[:found]:
             start, stop = (max(start, other), stop) if other <= near else (start, min(stop, other))
         z, w = frames[start:stop], weights[start:stop]
-        place, significance = _test_jump(z, w, near - start, np.int64(2 * _SCREEN_STEP))
+        place, significance = _test_jump(z, w, near - start, 2 * _SCREEN_STEP)
         place, ordinary = place + start, _sum(w) / len(w)
         for other in jumps[:found]:
             if abs(other - place) < _THIN_PIECE_FRAMES:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dehum.analysis.noise import NOISE_DOUBT, bin_sums
+from dehum.analysis.noise import BIN_FRAMES, NOISE_DOUBT
 from dehum.cancel.track.spline import smooth
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats, Integers
@@ -38,7 +38,7 @@ class LeadHum:
         held = {int(line) for shape in self._shapes for line in shape.nonzero()[0]}
         return held | self._departures.keys()
 
-    def shared(self, lines: int) -> Complexes:
+    def _shared(self, lines: int) -> Complexes:
         """Shape times gain, for `lines` lines: those not yet fitted are zero."""
         model = np.empty((lines, len(self._gain)), np.complex128)
         for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
@@ -46,7 +46,7 @@ class LeadHum:
         return model
 
     def amplitude(self, lines: int) -> Complexes:
-        model = self.shared(lines)
+        model = self._shared(lines)
         for line, departure in self._departures.items():
             model[line] += departure
         return model
@@ -64,11 +64,16 @@ class LeadHum:
 
     def fit_gain(self, frames: Complexes, weights: Floats, trust: Floats, top: float) -> None:
         """Fit the gain, no quicker than `top` cycles a frame, to the lines that have `trust`."""
-        self.fit_shapes(frames, weights)
-        for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
-            sums, totals, uneven = _gain_evidence(frames, weights, shape, trust, start, stop)
+        for start, stop in self._pieces():
+            sums, totals, uneven = _gain_evidence(frames, weights, self._gain, trust, start, stop)
             self._gain[start:stop] = smooth(sums, totals, top)[0][0] if uneven > _GAIN_Z else 1.0
-        self.fit_shapes(frames, weights)
+
+    def add_phase_evidence(
+        self, frames: Complexes, weights: Floats, orders: Floats, trust: Floats, sums: Floats
+    ) -> None:
+        """Add what the lines say of the mains phase to `sums`: weighted errors, then weights."""
+        for start, stop in self._pieces():
+            _phase_evidence(frames, weights, self._gain, orders, trust, start, stop, sums)
 
     def _uneven(self, frames: Complexes, weights: Floats) -> list[tuple[int, int, int]]:
         """List the (line, start, stop) in which shape times gain leaves more than noise."""
@@ -83,7 +88,7 @@ class LeadHum:
         """Follow what each line does on its own, where the data show that it does anything."""
         self._departures = {}
         uneven = self._uneven(frames, weights)
-        residual = frames - self.shared(len(frames)) if uneven else frames
+        residual = frames - self._shared(len(frames)) if uneven else frames
         for line, start, stop in uneven:
             precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
             fitted, merit = smooth(
@@ -153,11 +158,11 @@ def _scale(shape: Complexes, gain: Floats, start: int, stop: int, model: Complex
 
 @kernel
 def _gain_evidence(
-    frames: Complexes, weights: Floats, shape: Complexes, trust: Floats, start: int, stop: int
+    frames: Complexes, weights: Floats, gain: Floats, trust: Floats, start: int, stop: int
 ) -> tuple[Floats, Floats, float]:
     """Return weighted gains and weights for `smooth`, and how uneven the gain looks."""
     sums, totals = np.zeros((1, stop - start)), np.zeros(stop - start)
-    row = sums[0]
+    row, shape = sums[0], _fit_shape(frames, weights, gain, start, stop)
     for k in range(len(frames)):
         z, w, b = frames[k, start:stop], weights[k, start:stop], shape[k] * (2 * trust[k])
         power = b.real * shape[k].real + b.imag * shape[k].imag
@@ -167,34 +172,68 @@ def _gain_evidence(
     whole = mean = 0.0
     for m in range(len(totals)):
         whole, mean = whole + totals[m], mean + row[m]
-    errors = np.empty(len(totals), np.complex128)
-    for m in range(len(totals)):
-        errors[m] = row[m] / totals[m] - mean / whole if totals[m] > 0 else 0.0
-    return sums, totals, _unevenness(errors, totals)
+    errors, bins = (
+        np.zeros(len(totals) // BIN_FRAMES, np.complex128),
+        np.zeros(len(totals) // BIN_FRAMES),
+    )
+    for j in range(len(bins)):
+        error = total = 0.0
+        for i in range(BIN_FRAMES):
+            error, total = error + row[BIN_FRAMES * j + i], total + totals[BIN_FRAMES * j + i]
+        errors[j], bins[j] = error - total * mean / (whole + 1e-300), total
+    return sums, totals, _unevenness(errors, bins)
+
+
+@kernel
+def _phase_evidence(
+    frames: Complexes, weights: Floats, gain: Floats, orders: Floats, trust: Floats,
+    start: int, stop: int, sums: Floats,
+) -> None:  # fmt: skip
+    shape = _fit_shape(frames, weights, gain, start, stop)
+    errors, totals, g = sums[0, start:stop], sums[1, start:stop], gain[start:stop]
+    for k in range(len(frames)):
+        z, w, b = (
+            frames[k, start:stop],
+            weights[k, start:stop],
+            shape[k] * (2 * trust[k] * orders[k]),
+        )
+        power = orders[k] * (b.real * shape[k].real + b.imag * shape[k].imag)
+        for m in range(len(g) if power else 0):
+            errors[m] += w[m] * g[m] * (b.real * z[m].imag - b.imag * z[m].real)
+            totals[m] += w[m] * g[m] * g[m] * power
 
 
 @kernel
 def _leftover(
     frames: Complexes, weights: Floats, shape: Complexes, gain: Floats, start: int, stop: int
 ) -> Floats:
-    uneven, left, g = np.empty(len(frames)), np.empty(stop - start, np.complex128), gain[start:stop]
+    """Return how uneven each line is once shape times gain is taken from it."""
+    bins, g = (stop - start) // BIN_FRAMES, gain[start:stop]
+    uneven, sums, totals = np.empty(len(frames)), np.empty(bins, np.complex128), np.empty(bins)
     for k in range(len(frames)):
-        z, b = frames[k, start:stop], shape[k]
-        for m in range(len(g)):
-            left[m] = complex(z[m].real - b.real * g[m], z[m].imag - b.imag * g[m])
-        uneven[k] = _unevenness(left, weights[k, start:stop])
+        z, w, b = frames[k, start:stop], weights[k, start:stop], shape[k]
+        for j in range(bins):
+            real = imag = gained = total = 0.0
+            for i in range(BIN_FRAMES):
+                m = BIN_FRAMES * j + i
+                real, imag = real + w[m] * z[m].real, imag + w[m] * z[m].imag
+                gained, total = gained + w[m] * g[m], total + w[m]
+            sums[j], totals[j] = complex(real - b.real * gained, imag - b.imag * gained), total
+        uneven[k] = _unevenness(sums, totals)
     return uneven
 
 
 @kernel
-def _unevenness(residual: Complexes, weights: Floats) -> float:
-    """Return how many standard deviations over noise the residual is, at its worst time scale."""
-    sums, totals = bin_sums(residual, weights)
+def _unevenness(sums: Complexes, totals: Floats) -> float:
+    """Return how many standard deviations over noise binned residuals are, at their worst scale.
+
+    Both arguments are overwritten.
+    """
     bins, worst = len(sums), 0.0
     while bins > 1:
         excess = used = 0.0
         for j in range(bins):
-            excess += (sums[j].real ** 2 + sums[j].imag ** 2) / totals[j] if totals[j] > 0 else 0.0
+            excess += (sums[j].real ** 2 + sums[j].imag ** 2) / (totals[j] + 1e-300)
             used += totals[j] > 0
         worst = max(worst, (excess - used) / np.sqrt(used + 1 + (NOISE_DOUBT * used) ** 2))
         for j in range(bins // 2):

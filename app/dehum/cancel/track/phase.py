@@ -143,22 +143,3 @@ def _local_mean(sums: Complexes, weights: Floats, finest: int) -> Complexes:
         if weight > 0:
             local[m] = value * (1 / weight)
     return local
-
-
-@kernel
-def add_evidence(
-    frames: Complexes,
-    weights: Floats,
-    model: Complexes,
-    orders: Floats,
-    trust: Floats,
-    sums: Floats,
-) -> None:
-    """Add what one lead's lines say of the phase to `sums`: weighted errors, then weights."""
-    errors, totals = sums[0], sums[1]
-    for k in range(len(frames)):
-        z, w, a = frames[k], weights[k], model[k]
-        first, second = 2 * trust[k] * orders[k], 2 * trust[k] * orders[k] ** 2
-        for m in range(len(errors)):
-            errors[m] += first * w[m] * (a[m].real * z[m].imag - a[m].imag * z[m].real)
-            totals[m] += second * w[m] * (a[m].real ** 2 + a[m].imag ** 2)

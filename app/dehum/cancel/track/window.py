@@ -118,14 +118,15 @@ class WindowFit:
         line = self._orders.index(self._pilot)
         sums, totals, self._worth = phase.blend_leads(frames[:, line], weights[:, line], finest)
         guide, rough, errors, totals = phase.rough_phase(sums, totals, finest)
-        self._turn(frames, guide / self._pilot)
         # Away from the grid's frequency, hum leaks into the measure of noise and into other lines.
-        turn = np.abs(np.diff(self._wander)).max()
+        turn = np.abs(np.diff(guide)).max() / self._pilot
         leaks = turn > _LEAKY_TURN or turn**2 * totals.mean() > _LEAK_SNR
         if leaks:
+            self._turn(frames, guide / self._pilot)
             weights = measured_weights(frames, usable, self._blanks.least)
+        steadying = carriers(self._pilot * self._wander - guide, (1,))[0]
         for lead, z, w in zip(self._leads, frames[:, line], weights[:, line], strict=True):
-            lead.cuts = find_cuts(z, w)
+            lead.cuts = find_cuts(z * steadying, w)
         cuts = [lead.cuts for lead in self._leads]
         self._breaks = common_cuts(cuts, self._worth, len(rough))
         smoothed = phase.smooth_phase(rough, errors, totals, self._breaks, self._top)
@@ -192,7 +193,7 @@ class WindowFit:
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             trust = lead.trust(w, self._grid.frame_hz) * (apart | (orders == self._pilot))
             lead.fit_gain(z, w, trust / (trust.max() or 1.0), self._top)
-            phase.add_evidence(z, w, lead.shared(len(z)), orders, trust, evidence)
+            lead.add_phase_evidence(z, w, orders, trust, evidence)
         (errors, totals), before = evidence, self._wander
         self._turn(frames, phase.smooth_phase(before, errors, totals, self._breaks, self._top))
         for lead, z, w in zip(self._leads, frames, weights, strict=True):

@@ -56,7 +56,7 @@ def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
         clock[s.SAMPLES] = count + 1
         if not (count + 1) % hop:
             _take_frame(setup, memory)
-            forecast(setup, memory, np.int64(0))
+            forecast(setup, memory, 0)
 
 
 @lean_kernel
