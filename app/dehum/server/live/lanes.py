@@ -19,7 +19,8 @@ _GATHER_S = 0.005
 """While more tasks wait, results are gathered this long. Each turn of the loop takes the GIL from
 the thread, and one for every chunk made chunks a quarter dearer."""
 
-_HELD_UP_S = 0.05
+_HELD_UP_S, _BACKLOG = 0.05, 4
+_LOOK_IN_S = 0.01
 
 
 class Lane:
@@ -82,7 +83,7 @@ class Lane:
 class SingleLane(Lane):
     """For brief tasks that mostly hold the GIL, which several threads would only fight over.
 
-    A second thread steps in while the first is held up by a task that turns out to be long.
+    A second thread steps in while the first is held up by a long task, or falls behind.
     """
 
     def __init__(self, name: str) -> None:
@@ -103,9 +104,9 @@ class SingleLane(Lane):
             self._began = math.inf
 
     def _stand_by(self) -> None:
-        while not self._closed.wait(_HELD_UP_S):
+        while not self._closed.wait(_LOOK_IN_S):
             with suppress(Empty):
-                while time.monotonic() - self._began > _HELD_UP_S:
+                while self._jobs.qsize() > _BACKLOG or time.monotonic() - self._began > _HELD_UP_S:
                     if not self._do(self._jobs.get(timeout=_HELD_UP_S)):
                         return
 

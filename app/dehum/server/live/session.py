@@ -141,4 +141,7 @@ def _nothing(seq: int, start: int, empty: Block, status: str) -> Entry:
 
 def _digest(block: Block) -> str:
     """Fingerprint the values alone: transports spell NaN and zero in more than one way."""
-    return hashlib.sha256(np.where(np.isnan(block), np.inf, block + 0.0).data).hexdigest()[:32]
+    values = block + 0.0
+    if np.isnan(values.sum()):
+        values[np.isnan(values)] = np.inf
+    return hashlib.sha256(values.data).hexdigest()[:32]
