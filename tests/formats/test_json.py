@@ -39,6 +39,18 @@ SHAPES = {
     ),
     "an object for each lead": ({"fs": 500, "I": {"data": ONE}, "II": {"data": TWO}}, "I II"),
     "records": (RECORDS, "I II"),
+    "a frequency": ({"frequency": 500, "signal": ONE}, "ch0"),
+    "a frequency that is the mains": ({"frequency": 50, "time": TIMES, "I": ONE}, "I"),
+    "a data frame": (
+        {"time": dict(enumerate(TIMES)), "I": dict(enumerate(ONE)), "II": dict(enumerate(TWO))},
+        "I II",
+    ),
+    "a data frame by rows": (dict(enumerate(RECORDS)), "I II"),
+    "a data frame indexed by time": ({"I": dict(zip(TIMES, ONE, strict=True))}, "I"),
+    "a series indexed by date": (
+        {1_700_000_000_000 + 2 * i: v for i, v in enumerate(ONE)},
+        "samples",
+    ),
     "records with dates": (
         {
             "data": [
@@ -63,6 +75,11 @@ def test_shape(document, names, indent, encoding, workspace):
     )
     assert [(channel.name, channel.fs) for channel in channels] == [(n, 500) for n in names.split()]
     np.testing.assert_array_equal(values, TABLE[:, : len(channels)])
+
+
+def test_a_unit_for_each_channel(workspace):
+    document = json.dumps({"fs": 500, "units": ["mV", "mmHg"], "p_signal": ROWS})
+    assert [channel.unit for channel in read(document, workspace).channels] == ["mV", "mmHg"]
 
 
 @pytest.mark.parametrize("bare", [TABLE[:, :1].ravel(), TABLE, TABLE.T])

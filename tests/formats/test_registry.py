@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import tarfile
 import zipfile
 from dataclasses import replace
 
@@ -19,8 +20,16 @@ TABLE = wave()
 CSV = ("t,I,II\n" + lines("{t},{0},{1}", TABLE)).encode()
 
 
-def zipped(members):
-    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+def tarred(data):
+    member = tarfile.TarInfo("a.csv")
+    member.size = len(data)
+    with tarfile.open(fileobj=(out := io.BytesIO()), mode="w:gz") as archive:
+        archive.addfile(member, io.BytesIO(data))
+    return out.getvalue()
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(out := io.BytesIO(), "w", method) as archive:
         for name, data in members.items():
             archive.writestr(name, data)
     return out.getvalue()
@@ -33,8 +42,9 @@ def zipped(members):
         bytes,
         gzip.compress,
         lambda data: zipped({"a/b": data, "README": "My notes.", "__MACOSX/._b": "1"}),
+        lambda data: zipped({"recording": data}, zipfile.ZIP_STORED),
     ],
-    ids=["bare", "gzip", "zip"],
+    ids=["bare", "gzip", "zip", "stored zip"],
 )
 def test_every_written_format_is_found_from_its_content(format, pack, workspace):
     data = written(recording_of(wave(500)), workspace, format)
@@ -60,6 +70,8 @@ def test_unit_is_given_only_to_signals_that_have_none(workspace):
         (zipped({}), "empty"),
         (np.random.default_rng(0).bytes(5000), "sample_type"),
         (bytes(5000), "sample_type"),
+        (tarred(CSV * 30), "use zip or gzip"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(range(256)), "HDF5"),
         (b"%PDF-1.7\n1 0 obj", "PDF"),
         (b"<!DOCTYPE html>\n<html>1\n2\n3</html>", "HTML"),
         (b"Dear doctor,\nplease find my ECG attached.\n", "no rows of numbers"),
@@ -121,3 +133,16 @@ def test_a_librarys_exception_is_the_files_fault_unless_it_is_the_machines(
     monkeypatch.setattr(registry, "FORMATS", [formats.base.Format("x", "X", lambda _: True, fail)])
     with pytest.raises(raised):
         formats.read([part_of(CSV, workspace)], formats.ReadOptions(), workspace)
+
+
+@pytest.mark.parametrize("format", sorted(set(formats.OUTPUT_FORMATS) - {"dicom"}))
+@pytest.mark.parametrize("overload", [np.inf, 9.9e37, -1e300])
+def test_an_overload_value_is_refused_or_costs_the_others_nothing(format, overload, workspace):
+    table = wave(500)
+    table[100, 0] = overload
+    if np.isfinite(overload) and format in ("edf", "bdf", "wfdb"):
+        with pytest.raises(FormatError, match="format=npy"):
+            written(recording_of(table), workspace, format)
+        return
+    again = signals(read(written(recording_of(table), workspace, format), workspace, fs=500))[1]
+    np.testing.assert_allclose(np.delete(again, 100, 0), np.delete(table, 100, 0), atol=1e-4)

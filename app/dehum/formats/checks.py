@@ -12,6 +12,9 @@ from dehum.formats.base import Part, ReadOptions, settle_rate
 from dehum.limits import MIB, Limits
 from dehum.recording import Break, Channel, microvolts_per
 
+HIGHEST_MAINS_HZ = 70.0
+"""A field called only `frequency` is the sampling rate if it is too high to be the mains."""
+
 _RATES_HZ = (1e-9, 1e7)
 """Outside these a stated rate is damage: a sample in thirty years, or ten million a second."""
 

@@ -91,13 +91,15 @@ _STRANGERS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save it as xlsx or CSV",
     rb"7z\xbc\xaf|Rar!|BZh|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": "an archive of a kind that "
     "dehum does not open. Unpack it, or use zip or gzip",
+    rb"\x89HDF": "HDF5 but not MATLAB's. Save the samples as NPY, NPZ or MAT",
+    rb"fLaC|OggS|ID3": "compressed audio. Export it as WAV, or send a WFDB record with its .hea",
     rb"\s*<": "XML or HTML, but not HL7 aECG, GE MUSE or Philips XML. Send FHIR as JSON",
 }
 
 
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
     """Read the recording in `parts`, whatever its format, and check it through to its end."""
-    files = archives.unpack(parts, lambda head: _recognise(head) is not None, workspace)
+    files = archives.unpack(parts, _is_zipped_format, workspace)
     sent = len(files)
     form, files, options = _choose(files, options)
     with _naming_faults(form):
@@ -138,6 +140,11 @@ def warm_up() -> None:
 
 def _recognise(head: bytes) -> Format | None:
     return next((form for form in FORMATS if form.recognises(head)), None)
+
+
+def _is_zipped_format(head: bytes) -> bool:
+    """Ask only the formats that are zips: one that stores a table unpacked looks like text."""
+    return npy.NPZ_FORMAT.recognises(head) or xlsx.FORMAT.recognises(head)
 
 
 def _choose(files: list[Part], options: ReadOptions) -> tuple[Format, list[Part], ReadOptions]:

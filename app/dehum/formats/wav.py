@@ -108,7 +108,7 @@ def _layout(body: bytes, order: Order) -> tuple[int, int, SampleType]:
             "Export it as PCM or floating point."
         )
     size, spare = divmod(frame_bytes, width or 1)
-    if spare or size not in ((1, 2, 3, 4) if coding == _PCM else (4, 8)) or bits > 8 * size:
+    if spare or size not in ((1, 2, 3, 4, 8) if coding == _PCM else (4, 8)) or bits > 8 * size:
         fault = f"{width} channels of {bits} bits do not make frames of {frame_bytes} bytes"
         raise damaged(_TITLE, fault)
     return (

@@ -119,6 +119,13 @@ def test_no_padding_or_rounding_where_a_record_fits(fs, length, workspace):
     assert write(made(beat(length), fs=fs), workspace, "edf")[1] == ""
 
 
+def test_a_measured_rate_that_no_record_gives_exactly_costs_little_padding(workspace):
+    data, _ = write(made(beat(2719), fs=256.30947123), workspace, "edf")
+    (signal,) = edfio.read_edf(data).signals
+    assert signal.sampling_frequency == pytest.approx(256.30947123, rel=1e-6)
+    assert len(signal.data) < 2725
+
+
 @pytest.mark.parametrize("length", [650, 6500, 21_601])
 def test_another_readers_division_gives_the_very_rate(length, workspace):
     data, _ = write(made(beat(length), fs=360), workspace, "edf")

@@ -156,3 +156,11 @@ def test_version_73_never_follows_a_pointer_to_another_file(way, workspace, tmp_
 
     with pytest.raises(FormatError, match="points to another file"):
         read(version_73(fill), workspace, fs=500)
+
+
+def test_numbered_leads_and_a_frequency_above_the_mains(workspace):
+    leads = {"ECG_1": beat(300), "ECG_2": beat(300, 1)}
+    channels = read(mat({**leads, "header": {"freq": 360}}), workspace).channels
+    assert [(channel.name, channel.fs) for channel in channels] == [("ECG_1", 360), ("ECG_2", 360)]
+    with pytest.raises(OptionError, match="`fs`"):
+        read(mat({**leads, "freq": 60}), workspace)

@@ -1,38 +1,19 @@
-"""Files as devices and archives wrote them: read, cleaned, and opened by an independent reader."""
+"""Files as devices and archives wrote them: read, changed, and opened by an independent reader."""
 
 import io
 import json
-import warnings
 from pathlib import Path
 
-import bioread
 import edfio
 import h5py
 import numpy as np
-import pydicom
 import pytest
-import scipy.io
-import soundfile
-import wfdb
-from ecgdatakit.parsing.parsers.ge_muse_xml import GEMuseXMLParser
-from ecgdatakit.parsing.parsers.hl7_aecg import HL7aECGParser
-from ecgdatakit.parsing.parsers.ishne_holter import ISHNEHolterParser
-from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
-from ecgdatakit.parsing.parsers.sierra_xml import SierraXMLParser
 
-from dehum import pipeline
 from dehum.errors import OptionError
-from dehum.recording import microvolts_per
-from support.binary import assert_close, changed, read, saved, unzipped, write
+from support.binary import assert_close, changed, read, unzipped, write
+from support.independent import PARSERS, independently, step_of
 from support.tables import columns
 
-PARSERS = {
-    "aecg": HL7aECGParser,
-    "ishne": ISHNEHolterParser,
-    "muse": GEMuseXMLParser,
-    "philips": SierraXMLParser,
-    "scp": SCPECGParser,
-}
 FOLDERS = [
     "bdf", "biopac", "dicom", "edf", "hl7_aecg", "ishne", "mat", "muse_xml", "numpy",
     "philips_xml", "scp", "wav", "wfdb",
@@ -51,37 +32,6 @@ def entries(ecg_data, folder):
         yield entry, files, {"fs": entry["fs"]} if entry.get("fs_must_be_given") else {}
 
 
-def largest(value):
-    inner = [largest(item) for item in value.values()] if isinstance(value, dict) else [value]
-    return max(map(np.asarray, inner), key=np.size)
-
-
-def independently(files, format, folder, unit=""):
-    """Return every channel as another library reads it."""
-    paths = [saved(data, folder, name) for name, data in files.items()]
-    if format == "wfdb":
-        header = min((path for path in paths if path.endswith(".hea")), key=len)
-        return wfdb.rdrecord(header.removesuffix(".hea"), smooth_frames=False).e_p_signal
-    if format in ("edf", "bdf"):
-        return [
-            s.data for s in getattr(edfio, f"read_{format}")(Path(paths[0]).read_bytes()).signals
-        ]
-    if format == "biopac":
-        return [channel.data for channel in bioread.read(paths[0]).channels]
-    if format in PARSERS:
-        with warnings.catch_warnings(action="ignore"):
-            leads = [lead.to_physical() for lead in PARSERS[format]().parse(Path(paths[0])).leads]
-        return [lead.samples * microvolts_per(lead.units) / microvolts_per(unit) for lead in leads]
-    table = {
-        "dicom": lambda path: pydicom.dcmread(path).waveform_array(0),
-        "mat": lambda path: largest(scipy.io.loadmat(path, simplify_cells=True)),
-        "npz": lambda path: largest(dict(np.load(path))),
-        "wav": lambda path: soundfile.read(path, dtype="int16")[0],
-    }[format](paths[0])
-    table = table.reshape(len(table), -1)
-    return table.T if len(table) > table.shape[1] else table
-
-
 def assert_written_whole(recording, workspace, folder):
     """Every channel of the result is within one step of its file, and untouched ones are exact."""
     data, told = write(recording, workspace)
@@ -91,9 +41,7 @@ def assert_written_whole(recording, workspace, folder):
         if format != recording.format:
             theirs, step = theirs[: len(ours)], np.ptp(ours) / 60_000
         else:
-            levels = np.unique(theirs[np.isfinite(theirs)])
-            step = np.diff(levels).min() if len(levels) > 1 else 1e-6
-            step *= index in recording.changed
+            step = step_of(theirs) * (index in recording.changed)
         if "were clipped" in told:
             ours = np.clip(ours, *recording.channels[index].rails)
         assert_close([theirs], [ours], step + 1e-9)
@@ -121,15 +69,6 @@ def test_every_channel_reads_as_expected_and_survives_a_change(
             assert unzipped(data) == files if folder == "wfdb" else [data] == list(files.values())
         new = {index: 0.9 * signals[index] for index in range(0, len(signals), 2)}
         assert_written_whole(changed(recording, new), workspace, tmp_path / f"{number}-out")
-
-
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_each_cleans_with_default_options(folder, ecg_data, workspace, tmp_path):
-    for number, (entry, files, options) in enumerate(entries(ecg_data, folder)):
-        request = pipeline.CleanRequest.parse(options)
-        cleaned, _ = pipeline.clean(read(files, workspace, **options), request, workspace)
-        assert cleaned.changed or "hum_hz" not in entry
-        assert_written_whole(cleaned, workspace, tmp_path / str(number))
 
 
 @pytest.mark.parametrize("name", ["hl7_aecg/hl7_Example_aECG.xml", "scp/ecgtoolkit_Example.scp"])

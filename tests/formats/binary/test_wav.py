@@ -85,3 +85,10 @@ def test_several_rates_are_never_resampled(format, workspace):
     data, warnings = write(recording, workspace, format, report)
     assert_close(columns(read(data, workspace, fs=500)), [beat(100)], 1e-6)
     assert "left out: Resp" in warnings
+
+
+def test_the_64_bit_integers_that_scipy_writes_by_default(workspace):
+    counts = np.rint(beat(300, scale=900)).astype(np.int64)
+    scipy.io.wavfile.write(file := io.BytesIO(), 500, counts)
+    data, _ = write(changed(read(file.getvalue(), workspace), {0: counts + 2.0}), workspace)
+    np.testing.assert_array_equal(scipy.io.wavfile.read(io.BytesIO(data))[1], counts + 2)

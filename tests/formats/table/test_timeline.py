@@ -61,6 +61,18 @@ def test_one_lost_sample_is_a_jump(row, workspace):
     assert [jump[0] for jump in follow(times, workspace).jumps] == [row]
 
 
+@pytest.mark.parametrize("rows", [[500], [32_768], [900, 5000, 60_000]])
+def test_a_lost_sample_shows_in_stamps_as_coarse_as_the_period(rows, workspace):
+    timeline = follow(np.delete(np.round(np.arange(LENGTH) / 1000, 3), rows), workspace)
+    assert [row + lost for lost, (row, _) in enumerate(timeline.jumps)] == rows
+    assert timeline.rate_hz(1) == 1000
+
+
+@pytest.mark.parametrize("fs", [999.95, 999.9, 999, 1000.05])
+def test_a_clock_just_off_its_stamps_loses_no_samples(fs, workspace):
+    assert follow(np.round(np.arange(LENGTH) / fs, 3), workspace).jumps == ()
+
+
 def test_a_clock_that_starts_again_jumps_but_a_counter_that_runs_over_does_not(workspace):
     assert follow(np.tile(np.arange(1000) / 500, 3), workspace).jumps == ((1000, 0), (2000, 0))
     assert follow((np.arange(9000) * 4000.0 + 4.28e9) % 2**32, workspace).jumps == ()

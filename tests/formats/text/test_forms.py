@@ -216,6 +216,37 @@ FORMS = {
         + lines("       0:{t:06.3f}\t{0:7}\t{1:7}", TWO),
         unit="mV",
     ),
+    "watch, with the true minus sign": watch(
+        "Frekvens,511,422 hertz", "Avledning,Avledning I", "Enhet,µV", minus="−"
+    ),
+    "watch, with the unit first": Form(
+        "Jednostka,µV\nPróbkowanie,512 herców\n\n" + lines("{0}", MICROVOLTS),
+        MICROVOLTS,
+        "ch0",
+        "uV",
+        512,
+    ),
+    "one name with digits": Form("ecg_100\n" + lines("{0}", ONE), ONE, "ecg_100", options=GIVEN),
+    "polar, with spaces": Form(
+        "Phone timestamp sensor timestamp [ns] ecg [uV]\n"
+        + stamped("@ {us}000 {0:.0f}", COUNTS, "%Y-%m-%dT%H:%M:%S.%f"),
+        COUNTS,
+        "ecg",
+        "uV",
+    ),
+    "shimmer, starred units": Form(
+        "Timestamp\tI\tII\nmSecs\tmVolts*\tmVolts*\n" + lines("{ms}\t{0}\t{1}", TWO), unit="mV"
+    ),
+    "a comma and a space between decimal commas": Form(
+        "%Sample Rate = 500.0 Hz\n" + lines("{i}, {0:.3f}, {1:.3f}", TWO).replace(".", ","),
+        names="ch1 ch2",
+    ),
+    "a data frame of whole numbers": Form(
+        "0,1\n" + lines("{0:.0f},{1:.0f}", PAIR), PAIR, "0 1", options=GIVEN
+    ),
+    "a first row that looks like a data frame's heading": Form(
+        lines("{t:g},{0:g}", ONE / ONE[0] // 0.125 / 8), ONE / ONE[0] // 0.125 / 8, "ch0"
+    ),
     "serial monitor": Form(stamped("@ -> {0:.0f}", COUNTS, "%H:%M:%S.%f"), COUNTS, "ch0"),
     "serial monitor, two values": Form(
         stamped("@ -> {0:.0f},{1:.0f}", PAIR, "%H:%M:%S.%f"), PAIR, "ch0 ch1"

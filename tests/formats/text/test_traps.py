@@ -66,6 +66,14 @@ def test_a_slow_signal_is_not_taken_for_time(workspace):
     )
 
 
+def test_the_zero_that_heads_an_unnamed_series_is_no_sample(workspace):
+    counts = np.rint(100 * ONE)
+    np.testing.assert_array_equal(
+        signals(read("0\n" + lines("{0}", counts), workspace, fs=500))[1], counts
+    )
+    assert read("0\n" + lines("{0:g}", ONE), workspace, fs=500).channels[0].length == 301
+
+
 def test_a_lone_blank_line_is_spacing_and_is_mentioned(workspace):
     recording = read(lines("{0}", ONE).replace("\n", "\n\n", 1), workspace, fs=500)
     assert recording.channels[0].length == 300

@@ -9,12 +9,13 @@ import numpy as np
 from dehum.errors import FormatError, OptionError
 from dehum.formats.arrays.shape import sides
 from dehum.formats.base import ReadOptions
-from dehum.formats.checks import usable_rate
+from dehum.formats.checks import HIGHEST_MAINS_HZ, usable_rate
 from dehum.formats.labels import LEAD_CODES, lead_name
 from dehum.formats.quantise import Numbers
 from dehum.formats.table.names import SECONDS_PER, known_unit, names_time
 
 _RATE = r"(fs|sr|srate|sfreq|fsamp(le)?|rate|samp(le|ling)?(rate|freq(uency)?))(hz)?"
+_FREQUENCY = r"freq(uency)?(hz)?"
 _INTERVAL = r"dt|ts|isi|samp(le|ling)?(interval|period)"
 _NAMES = r"labels?|names?|titles|leads|channels|(ch|chan(nel)?|lead|sig(nal)?)(names?|labels?)"
 _UNITS = r"units?"
@@ -108,11 +109,12 @@ class Variables:
 
     def rate_hz(self, name: str) -> float | None:
         """Return the rate stated beside an array, unless there is none or they disagree."""
-        for pattern in (_RATE, _INTERVAL):
+        for pattern, least in ((_RATE, 0), (_INTERVAL, 0), (_FREQUENCY, HIGHEST_MAINS_HZ)):
             found = [self.arrays[other] for other in self.beside(name, pattern)]
             values = {float(v) for a in found if a.dtype.kind in "iuf" for v in np.unique(a)[:2]}
-            if len(values) == 1 and (value := values.pop()) > 0:
-                return usable_rate(value if pattern == _RATE else self._per_second(name) / value)
+            if len(values) == 1 and (value := values.pop()) > least:
+                rate_hz = self._per_second(name) / value if pattern == _INTERVAL else value
+                return usable_rate(rate_hz)
         return None
 
     def labels(self, name: str, count: int) -> list[str]:
@@ -184,5 +186,7 @@ def _plain(word: str) -> str:
 
 
 def _is_lead(name: str) -> bool:
+    if re.fullmatch(r"(?i)(e[ck]g|lead|ch|channel)_?\d{1,2}", last_word(name)):
+        return True
     word = lead_name(re.sub(r"(?i)^(e[ck]g_?)?(lead_?)?", "", last_word(name)))
     return word in LEAD_CODES.values() and (len(word) > 1 or word == "I")

@@ -56,8 +56,10 @@ def plan_records(channels: Sequence[Channel], sample_bytes: int, overhead_bytes:
     order = np.lexsort(  # the last key counts most
         (
             np.abs(np.log(durations)),
+            error,
             padding,
-            error,  # even in the last bit, so that other readers' division gives the very rate
+            # Even the last bit counts, so that other readers' division gives the very rate.
+            np.where(error < _EXACT, error, 0),
             oversize,
             padding > 0,
             error >= _EXACT,

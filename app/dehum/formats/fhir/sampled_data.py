@@ -20,6 +20,9 @@ _CODES = frozenset("ELU")
 _DIGITS = 13
 """Significant digits of the largest value: far below any noise, and within R5's limit of 18."""
 
+_OFF_SCALE = 1e10
+"""A value beyond any converter's counts marks an overload, and must not cost the rest digits."""
+
 
 @dataclass(frozen=True)
 class SampledData:
@@ -71,7 +74,7 @@ def encode_sampled_data(element: Mapping[str, Any], samples: Block) -> dict[str,
 
 def format_values(values: Floats) -> list[str]:
     """Write decimals with no exponent, which many FHIR servers refuse, and E for a gap."""
-    peak = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
+    peak = np.abs(values[np.abs(values) < _OFF_SCALE]).max(initial=0.0) or 1.0
     places = min(max(_DIGITS - 1 - math.floor(math.log10(peak)), 1), 17)
     return [
         f"{value:z.{places}f}".rstrip("0").rstrip(".") if math.isfinite(value) else MISSING_CODE

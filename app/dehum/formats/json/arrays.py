@@ -73,6 +73,33 @@ def to_series(heading: str, items: list[Any], place: str) -> Series:
     return replace(column, kind="text"), np.full(len(items), np.nan)
 
 
+def unkeyed(document: Any) -> Any:
+    """Give lists for what pandas writes by default: objects that are keyed by a row's index."""
+    if not isinstance(document, dict) or not document:
+        return document
+    rows = list(document.values())
+    if (index := _index(document)) is not None:
+        if all(isinstance(row, dict) for row in rows):
+            return [dict.fromkeys(index, key) | row for key, row in document.items()]
+        return {**index, "samples": rows} if not isinstance(rows[0], dict | list) else document
+    alike = all(isinstance(row, dict) and list(row) == list(rows[0]) for row in rows)
+    if alike and (index := _index(rows[0])) is not None:
+        return index | {name: list(column.values()) for name, column in document.items()}
+    return document
+
+
+def _index(keyed: Mapping[str, Any]) -> dict[str, list[str]] | None:
+    """Return the keys as a column if they are times, no column if they count, or else None."""
+    keys = list(keyed)
+    ends = keys[:1] + keys[-1:]
+    if len(keys) < 2 or not all(
+        is_stamp(key) or parse_number(key, ".") is not None for key in ends
+    ):
+        return None
+    counts = all(map(str.isdigit, ends)) and int(ends[1]) - int(ends[0]) == len(keys) - 1
+    return {} if counts else {"index time": keys}
+
+
 def from_records(records: Sequence[Any], place: str, limits: Limits) -> list[Series]:
     """Read a list of objects, one for each instant. A key that one lacks is a missing sample."""
     keys: dict[str, object] = {}

@@ -11,8 +11,8 @@ import numpy as np
 
 from dehum.errors import FormatError, OptionError
 from dehum.formats.base import ReadOptions
-from dehum.formats.checks import check_channel_count, settle_channels
-from dehum.formats.json.arrays import Series, from_records, to_block, to_floats, to_series
+from dehum.formats.checks import HIGHEST_MAINS_HZ, check_channel_count, settle_channels
+from dehum.formats.json.arrays import Series, from_records, to_block, to_floats, to_series, unkeyed
 from dehum.formats.json.document import positive
 from dehum.formats.table import names
 from dehum.formats.table.columns import Column, Table, to_recording
@@ -22,6 +22,7 @@ from dehum.workspace import Workspace
 
 _SAMPLE_KEYS = ("samples", "data", "values", "signal", "signals", "ecg", "leads", "channels")
 _NAME_KEYS = ("channels", "names", "channel_names", "leads", "labels", "columns", "sig_name")
+_SIDE_KEYS = ("report", "annotations", "units")
 _FEWEST_SIDEWAYS_VALUES = 33
 """Under `samples`, shorter inner lists are always rows, as in a stream's chunks."""
 
@@ -37,6 +38,7 @@ class _Context:
     fs: float | None = None
     unit: str = ""
     headings: Sequence[str] = ()
+    units: Sequence[str] = ()
 
     def within(self, owner: Mapping[str, Any]) -> "_Context":
         found = self
@@ -46,7 +48,15 @@ class _Context:
             if isinstance(value, dict | list) or value is None:
                 if _lists_names(key, value):
                     found = replace(found, headings=tuple(value or ()))
-            elif names.names_rate(key) or key.lower() in ("rate", "hz", "rate_hz"):
+                elif key == "units" and _is_words(value):
+                    found = replace(found, units=tuple(value or ()))
+            elif key.lower() in ("freq", "frequency") and isinstance(value, int | float):
+                found = (
+                    found
+                    if found.fs or value <= HIGHEST_MAINS_HZ
+                    else replace(found, fs=float(value))
+                )
+            elif names.names_rate(key) or key.lower() in ("rate", "hz", "rate_hz", "sr"):
                 rate = re.sub(r"(?i)\s*hz$", "", value) if isinstance(value, str) else value
                 found = replace(found, fs=positive(rate, f"`{key}`"))
             elif key.lower() in ("unit", "units"):
@@ -56,7 +66,7 @@ class _Context:
 
 def read_document(document: Any, options: ReadOptions, workspace: Workspace) -> Recording:
     limits, top = workspace.limits, document if isinstance(document, dict) else {}
-    found, context, place = _descend(document, _Context(), "", options)
+    found, context, place = _descend(unkeyed(document), _Context(), "", options)
     if _is_channel_list(found):
         channels, columns = _own_channels(found, context, place, limits)
         settled, warnings = settle_channels(channels, options)
@@ -64,9 +74,10 @@ def read_document(document: Any, options: ReadOptions, workspace: Workspace) -> 
     else:
         series = workspace.run(lambda: _series(found, context, place, options, limits))
         check_channel_count(len(series), "JSON", limits)
+        units = context.units if len(context.units) == len(series) else [""] * len(series)
         labels = [
-            column if names.names_time(column.name, column.unit) else _with_unit(column, context)
-            for column, _ in series
+            _with_unit(column, unit, context)
+            for (column, _), unit in zip(series, units, strict=True)
         ]
         samples = ArraySamples([values for _, values in series])
         table = Table(labels, samples, len(series[0][1]), context.fs)
@@ -74,8 +85,9 @@ def read_document(document: Any, options: ReadOptions, workspace: Workspace) -> 
     return with_extras(replace(recording, format="json"), top)
 
 
-def _with_unit(column: Column, context: _Context) -> Column:
-    return replace(column, unit=column.unit or context.unit)
+def _with_unit(column: Column, own: str, context: _Context) -> Column:
+    shared = "" if names.names_time(column.name, column.unit) else context.unit
+    return replace(column, unit=column.unit or own or shared)
 
 
 def with_extras(recording: Recording, top: Mapping[str, Any]) -> Recording:
@@ -152,9 +164,7 @@ def _descend(
         return value, context, place
     context, prefix = context.within(value), f"{place}." if place else ""
     sizes = {key: _size(item) for key, item in value.items() if not _lists_names(key, item)}
-    sizes = {
-        key: size for key, size in sizes.items() if size and key not in ("report", "annotations")
-    }
+    sizes = {key: size for key, size in sizes.items() if size and key not in _SIDE_KEYS}
     asked = [key for key in options.variable or () if key in sizes]
     least = _SIDE_LIST_SHARE * max(sizes.values(), default=0)
     keys = asked or [key for key in sizes if sizes[key] >= least]

@@ -56,7 +56,7 @@ def fold(text: str) -> str:
 
 def known_unit(text: str) -> str | None:
     """Return the usual spelling of a unit, "" for a sign that there is none, or else None."""
-    word = fold(text).strip("()[] ")
+    word = fold(text).strip("()[] ").removesuffix("*")  # Shimmer stars a default calibration
     if _NO_UNIT.fullmatch(word):
         return ""
     other = text.strip("()[] ") if len(word) < 40 and _OTHER_UNIT.fullmatch(word) else None

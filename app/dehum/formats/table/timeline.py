@@ -25,6 +25,9 @@ _LEAST_JUMP_PERIODS = 0.6
 _RAREST_BUNCHING = 1 / 200
 """Long steps more common than this are samples arriving in packets, not pauses."""
 
+_MOST_SLIPS = 8
+"""More doubled steps than this, in stamps no finer than the period, are a loop running late."""
+
 _WRAPS = (2.0**16, 2.0**24, 86400.0, 2.0**32)
 """Counters of 16, 24 and 32 bits run over, and so does a clock at midnight."""
 
@@ -118,9 +121,35 @@ def trace(times: Times, length: int, workspace: Workspace) -> Timeline | None:
     jumps = [jump for part in parts for jump in part[2]]
     if span <= 1e-30 or len(jumps) > _most_jumps(length):
         return None
+    if abs(habit.period - habit.quantum) < 0.01 * habit.quantum and not habit.coarse:
+        slips = _find_slips(times, length, habit.quantum, workspace)
+        jumps = sorted(jumps + [(row, 1, 2 * habit.quantum) for row in slips])
+        span, rows = span - 2 * habit.quantum * len(slips), rows - len(slips)
     lost = tuple((row, max(0.0, size * rows / span - count)) for row, count, size in jumps)
     doubt = max(2 * habit.jitter, habit.quantum * (habit.jitter > 0)) * (len(jumps) + 1) / span
     return Timeline(span / rows, lost, habit.jitter, doubt, habit.bunched)
+
+
+def _find_slips(times: Times, length: int, tick: float, workspace: Workspace) -> list[int]:
+    """Find single lost samples where each sample takes one tick of the stamps' last digit.
+
+    A clock that runs a little fast doubles a step too, but at even intervals; a late stamp is
+    followed by a repeated one.
+    """
+
+    def look(start: int) -> tuple[list[int], bool]:
+        values = times(start, min(length, start + _SURVEY_ROWS + 1))
+        ticks = np.rint(np.diff(np.where(np.abs(values) < 1e30, values, np.nan)) / tick)
+        doubled = np.flatnonzero(ticks == 2)[: _MOST_SLIPS + 1] + start + 1
+        return doubled.tolist(), bool((ticks == 0).any())
+
+    parts = list(workspace.map(look, range(0, length, _SURVEY_ROWS)))
+    slips = [row for rows, _ in parts for row in rows]
+    if len(slips) > min(_MOST_SLIPS, length * _RAREST_BUNCHING) or any(late for _, late in parts):
+        return []
+    spacing = np.diff([0, *slips, length])
+    even = len(slips) > 1 and spacing.max() < 1.1 * spacing[1:-1].min()
+    return [] if even else slips
 
 
 def _most_jumps(steps: int) -> float:

@@ -25,7 +25,7 @@ from dehum.formats.text.source import is_text, plain_head
 from dehum.recording import Recording
 from dehum.workspace import Workspace
 
-_DOCUMENT = re.compile(rb"\s*(?:<[?!]|<[^>]*xmlns|%PDF-)")
+_DOCUMENT = re.compile(rb"\s*(?:<[?!]|<[^>]*xmlns|%PDF-)|(?s:.{257})ustar")
 
 
 def recognises(head: bytes) -> bool:

@@ -23,6 +23,12 @@ _HINT = re.compile(rb'\s*"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _ROW_LIKE = re.compile(rb"[0-9]|^(?:[\s,;|\"!-]|nan?|null)*$|\xd9[\xa0-\xa9]", re.IGNORECASE)
 _AFFIXED = re.compile(r"(>?[^\W\d][\w .-]{0,30}[:=] ?)?([^:=]*?\d)( ?[^\W\d_]{1,10})?")
 _PAIR = re.compile(rb"(?<![\d.:,])(-?\d+),(\d+)(?![\d.:,])")
+_TYPESET = re.compile("(\u2212)|\u200e|\u200f|\u061c".encode())
+"""The true minus sign and the direction marks that some locales put before a number."""
+
+_COMMA_AND_SPACE = re.compile(rb"(?=.*\d,\d)\s*(?:-?\d+(?:,\d+)?, )+(?:-?\d+(?:,\d+)?|\d+:.*)\s*")
+"""`7, -1,25, 3,50`: what a program that prints ", " between values gives under decimal commas."""
+
 _USUAL_NUMBER = re.compile(r"-?\d{1,30}(?:[.,]\d{1,30})?")
 _SPACED_NUMBER = re.compile(rb"(?<!\S)-?\d[\d.]*(?!\S)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
@@ -110,6 +116,8 @@ def find_separator(
     if (hint := _HINT.fullmatch(lines[0])) and hint[1] in SEPARATORS.values():
         return hint[1]
     sample = spread(body)[::-3]
+    if options.decimal_mark != "point" and all(map(_COMMA_AND_SPACE.fullmatch, sample)):
+        return b" "
     joined = b"\n".join(line.strip(b" ") for line in sample)
     scores = {
         separator: _score(sample, separator, decode)
@@ -148,7 +156,8 @@ def _commas_are_decimal(
     """Decide whether `-208,763` on each line is one value or two."""
     if options.decimal_mark:
         return options.decimal_mark == "comma"
-    pairs = [match.groups() for line in body[:4096] if (match := _PAIR.search(line))]
+    lines, body = ([_TYPESET.sub(_plain_sign, line) for line in x[:4096]] for x in (lines, body))
+    pairs = [match.groups() for line in body if (match := _PAIR.search(line))]
     above = [
         line
         for line in lines[:64]
@@ -181,6 +190,10 @@ def _commas_are_decimal(
     )
 
 
+def _plain_sign(match: re.Match[bytes]) -> bytes:
+    return b"-" if match[1] else b""
+
+
 def _is_unit_line(cells: Sequence[str]) -> bool:
     """Recognise the last line of a watch's header: `Unit,µV` in any language."""
     if len(cells) != 2 or not names.is_voltage(cells[1]):
@@ -195,9 +208,14 @@ def find_spellings(rows: Sequence[list[str]], options: ReadOptions) -> list[Spel
     rows = [_without_comment(row) for row in rows]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    listed = [all(cell[-1:] == "," and is_number(cell[:-1]) for cell in one) for one in columns]
+    columns = [tuple(cell.removesuffix(",") for cell in cells) for cells in columns]
     marks = [_mark(cells, options) for cells in columns]
     usual = "," if "," in marks and "." not in marks else "."
-    return [_spelling(cells, mark or usual) for cells, mark in zip(columns, marks, strict=True)]
+    return [
+        Spelling("number", mark or usual, suffix=",") if comma else _spelling(cells, mark or usual)
+        for cells, mark, comma in zip(columns, marks, listed, strict=True)
+    ]
 
 
 def _without_comment(row: list[str]) -> list[str]:

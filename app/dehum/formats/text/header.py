@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
+
 from dehum.formats.text.dialect import (
     COMMENT,
     Decode,
@@ -19,6 +21,9 @@ from dehum.formats.text.dialect import (
 from dehum.formats.text.grid import Grid, cut
 
 MOST_HEADER_LINES = 2000
+
+_FEWEST_ROWS = 32
+"""A shorter table of small whole numbers may well begin with 0,1,2."""
 
 _LOOSE_DECIMAL = re.compile(r"(?:^| )[-+]?\d+[.,]\d+$")
 _SETTING = re.compile(r"(?i)[:=]|rate|freq|interval|period|\bfs\b|hz|gain|version")
@@ -74,7 +79,15 @@ def _numbers_columns(cells: Sequence[str], grid: Grid, row: int) -> bool:
     first = numbers[:1] == ["1"]
     in_order = list(numbers) == [str(first + index) for index in range(len(numbers))]
     indexed = len(numbers) < len(cells) and re.match(rb"0[,;\t]", below) is not None
-    return in_order and (indexed or (len(numbers) > 1 and below.count(b".") >= len(numbers)))
+    if not in_order or indexed:
+        return in_order
+    if len(numbers) < 2:  # a program that writes 2.0 would not have written a sample as 0
+        return cells == ["0"] and re.search(rb"(?m)^-?\d+\.0\r?$", grid.data) is not None
+    column = grid.values[row : row + _FEWEST_ROWS, 0]
+    steps = np.diff(column[np.isfinite(column)])
+    if len(steps) > 1 and 0 < steps.max() < 2.1 * steps.min():
+        return False  # the first row of a time column or counter, beside a signal that is at 1
+    return below.count(b".") >= len(numbers) or (not first and len(column) == _FEWEST_ROWS)
 
 
 def _judge(cells: Sequence[str], spellings: Sequence[Spelling], headings_above: int) -> Verdict:

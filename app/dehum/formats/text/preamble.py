@@ -20,6 +20,12 @@ from dehum.formats.text.dialect import COMMENT, Decode, Spelling, classify, spli
 _LISTED = re.compile(
     r"\W*(channeltitle|labels?|columns|channels|leads?|unitname|units?)\s*[:=]+\s*?", re.IGNORECASE
 )
+_HEADING_BREAKS = (
+    r"[\t,;]",
+    r"\s{2,}",
+    r"(?<!\s)\s++(?![(\[])",
+    r"(?:(?<=[\])])|(?<=timestamp))\s++(?![(\[])",  # names of several words, as Polar's were
+)
 _START = re.compile(r"(?:record|start|aufzeich).*?(\d{4}-\d\d-\d\d[ t][\d:.]{8,15})")
 _LEAD = re.compile(r"(?<![A-Za-z])(?:I{1,3}|aV[RLF]|V\d|E[CK]G)(?![A-Za-z])|[Ⅰ-Ⅲ]|\D1$")  # noqa: RUF001
 
@@ -69,7 +75,7 @@ def heading_cells(line: bytes, separator: bytes, width: int, decode: Decode) -> 
         cells.pop()
     if len(cells) != width and (separator == b" " or width == 1 or len(cells) == 1):
         text = decode(line).strip()
-        for pattern in (r"[\t,;]", r"\s{2,}", r"(?<!\s)\s++(?![(\[])"):
+        for pattern in _HEADING_BREAKS:
             if len(others := re.split(pattern, text)) == width:
                 return [cell.strip("'\" ") for cell in others]
     return cells
@@ -107,7 +113,7 @@ def _is_setting(cells: Sequence[str], remark: bool) -> bool:
         return True
     if remark:
         return bool(re.search("[:=]", text)) or (len(cells) == 1 and " " in text.split(" (")[0])
-    banner = re.search(r".[:=,;] ?\S|\d{3}|\.\.\.|!$", text) or not cells[0].isprintable()
+    banner = re.search(r".[:=,;] ?\S|\b\d{3}|\.\.\.|!$", text) or not cells[0].isprintable()
     return len(cells) == 1 and bool(banner)
 
 
@@ -157,12 +163,13 @@ def _watch(found: Preamble, texts: Sequence[str], used_columns: int) -> bool:
             "This watch export has several cells on a line, where the watch writes one. A "
             "spreadsheet splits it so at its decimal commas. Send the file as it was exported."
         )
-    if used_columns > 1 or len(values) < 2 or not names.is_voltage(values[-1]):
+    units = [index for index, value in enumerate(values) if names.is_voltage(value)]
+    if used_columns > 1 or len(values) < 2 or not units:
         return False
-    found.units[0] = _unit(values[-1])
-    if _LEAD.search(values[-2]):
-        found.names[0] = names.split_heading(values[-2])[0]
-    return True
+    found.units[0] = _unit(values[units[-1]])
+    if units[-1] and _LEAD.search(lead := values[units[-1] - 1]):
+        found.names[0] = names.split_heading(lead)[0]
+    return units[-1] == len(values) - 1
 
 
 def _opensignals(found: Preamble, texts: Sequence[str]) -> bool:

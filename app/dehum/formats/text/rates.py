@@ -7,7 +7,7 @@ from itertools import pairwise
 from dehum.formats.table import names
 
 _NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,2})?)(?![\d:])"
-_HERTZ = r"(k?)(?:hz|her[tc]?z|hercios|sps|samples ?(?:/|per) ?s|гц|герц|赫|ヘルツ|헤르츠)"
+_HERTZ = r"(k?)(?:hz|her[tcz]|sps|samples ?(?:/|per) ?s|гц|герц|赫|ヘルツ|헤르츠)"
 _BETWEEN = r"""(?: ?[(\[]? ?(?:in )?(k?)hz[)\]]?)?(?: is| of)?[\s"':=,;|]*"""
 _RATE_KEY = (
     r"(?:sampl(?:e|ing)[ _.-]?(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|f_s|s_?rate|sfreq|sps)|"

@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from dehum.errors import OptionError
+from dehum.errors import FormatError, OptionError
+from dehum.formats.checks import usable_scale
 from dehum.formats.labels import ascii_names, to_ascii
 from dehum.formats.quantise import Extent, Grid, coarseness_warnings, survey
 from dehum.formats.wfdb.annotations import MAX_TEXT_BYTES, encode_annotations
@@ -94,6 +95,8 @@ def _grid(extent: Extent, bits: int) -> Grid:
     """Take the largest gain of 1, 2 or 5 times a power of ten, so that round steps stay exact."""
     most = (1 << bits - 1) - 1
     low, high = (0.0, 0.0) if extent.empty else (extent.low, extent.high)
+    if not usable_scale(1 + (peak := max(-low, high))):
+        raise FormatError(f"A sample near {peak:g} does not fit a WFDB record. Use format=npy.")
     if extent.whole and -most < low and high < most:
         return Grid(-most, most, missing=-most - 1)
     middle = low / 2 + high / 2
