@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from dehum import Stream
 from dehum.cancel.track import Track
 from support.pipeline import heart, same_bits
-from support.track import CHANGES, hum, layout, live, peak_uv, wobble
+from support.track import CHANGES, hum, layout, live, peak_uv, recorded, wobble
 
 FS = 500
 
@@ -96,3 +96,28 @@ def test_a_version_1_state_still_opens():
     assert stream.status().locked
     cleaned = np.vstack([stream.push((truth + hum(truth, FS))[2 * FS :]), stream.close().samples])
     assert peak_uv(cleaned, truth[2 * FS - 50 :]) < 5
+
+
+@pytest.mark.parametrize(("fs", "mains"), [(10, 50), (60, "auto"), (150, 900)])
+def test_nothing_is_taken_at_a_rate_that_cannot_show_the_mains(fs, mains):
+    shown_hz = 10 if fs == 60 else 0.01
+    samples = heart(fs, 30) + hum(heart(fs, 30), fs, shown_hz, lambda time: time > 9, {1: 1})
+    cleaned, outcome = live(samples, fs, mains=mains)
+    assert same_bits(cleaned, samples)
+    assert outcome.mains_hz is None
+
+
+@pytest.mark.parametrize("run", [live, recorded])
+def test_crests_that_repeat_to_the_last_digit_are_not_taken_for_a_rail(run):
+    counts = np.round(512 + 100 * np.sin(2 * np.pi * 50 * np.arange(5 * FS) / FS))[:, None]
+    assert np.abs(run(counts, FS)[0][FS:] - 512).max() < 0.5
+
+
+def test_stated_rails_are_spared_from_the_first_touch():
+    truth = heart(FS, 10)
+    noisy = np.minimum(truth + hum(truth, FS), 0.9)
+    stream = Stream(FS, 1, rails=(-5, 0.9))
+    cleaned, railed = np.vstack([stream.push(noisy), stream.close().samples]), noisy == 0.9
+    assert railed[FS:].any()
+    assert same_bits(cleaned[railed], noisy[railed])
+    assert peak_uv(np.where(railed, truth, cleaned)[FS:], truth[FS:]) < 10

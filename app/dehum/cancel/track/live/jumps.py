@@ -4,7 +4,7 @@ import numpy as np
 
 from dehum.cancel.track.live import bank
 from dehum.cancel.track.live import state as s
-from dehum.cancel.track.live.state import Setup
+from dehum.cancel.track.live.state import Memory, Setup
 from dehum.jit import lean_kernel
 from dehum.recording import Complexes, Floats
 
@@ -24,6 +24,12 @@ _IMPURITY = np.array([0.0, 0.03, 0.1, 0.25, 0.5, 1.0, np.inf])
 
 _SAME_SHAPE = 0.03
 """A change is one of size alone if the old shape explains all but this share of it."""
+
+_ONE_PART = 0.3
+"""About this share of a frame's error lies along the shape, and so falls on the gain."""
+
+_FIRST_LOOK_ERROR = 0.003
+"""The frame that shows a jump may straddle it a little, and so be out by this share, in power."""
 
 
 @lean_kernel
@@ -87,16 +93,10 @@ def has_jumped(
 
 
 @lean_kernel
-def take_jump(
-    setup: Setup,
-    phase: Floats,
-    gain: Floats,
-    shapes: Floats,
-    lines: Complexes,
-    noise: Floats,
-    facts: Floats,
-) -> None:
+def take_jump(setup: Setup, memory: Memory, lead: int) -> None:
     """Start one lead's gain, or else its shapes, again from the newest frame."""
+    phase, gain, shapes = memory.phase, memory.gains[lead], memory.shapes[lead]
+    lines, noise, facts = memory.lines[lead], memory.noise[lead], memory.leads[lead]
     along = size = missed = doubt = 0.0
     for k in range(len(lines)):
         shape, miss = lines[k, s.SHAPE] * setup.plain[k], lines[k, s.MISS] * setup.plain[k]
@@ -106,15 +106,18 @@ def take_jump(
         doubt += noise[k, s.LEVEL] * noise[k, s.SCALE] * setup.plain[k]
     old = facts[s.GAIN] + facts[s.GAIN_SLOPE]
     if size and missed - along**2 / size < _SAME_SHAPE * missed + 2 * doubt:
-        variance = (doubt + _SAME_SHAPE * missed) / size
-        bank.restart(gain, setup.gain_rungs, complex(old + along / size), variance * 0.3, 0.0)
+        variance = _ONE_PART * (doubt + _SAME_SHAPE * missed) / size
+        bank.restart(gain, setup.gain_rungs, complex(old + along / size), variance, 0.0)
     else:
         # The hum has turned, which a change in the mains frequency would also bring about.
         bank.restart(phase, setup.phase_rungs, complex(phase[bank.VALUE]), 0.0, 1.0)
         bank.restart(gain, setup.gain_rungs, 1 + 0j, 0.0, 0.0)
         for k in range(len(lines)):
             shape = lines[k, s.SHAPE] * old + lines[k, s.MISS]
-            variance = noise[k, s.LEVEL] * noise[k, s.SCALE] + 0.003 * abs(lines[k, s.MISS]) ** 2
+            variance = (
+                noise[k, s.LEVEL] * noise[k, s.SCALE]
+                + _FIRST_LOOK_ERROR * abs(lines[k, s.MISS]) ** 2
+            )
             bank.restart(
                 shapes[k], setup.shape_rungs, shape, variance if setup.plain[k] else s.UNKNOWN, 0.0
             )

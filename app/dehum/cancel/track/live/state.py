@@ -16,32 +16,29 @@ PILOT = 0
 LOOK_BACK_HOPS = 12
 """How far back a sudden change is sought once it is noticed."""
 
-# Columns of `Memory.clock`.
+# `Memory.clock`: samples taken in; whether hum is being taken out; frames since there last was any.
 SAMPLES, LOCKED, IDLE_FRAMES = range(3)
-# Columns of `Memory.leads`.
-(
-    LAST,
-    RUN,
-    LOW,
-    HIGH,
-    LOW_HITS,
-    HIGH_HITS,
-    CUT,
-    STREAK,
-    USABLE,
-    GAIN,
-    GAIN_SLOPE,
-    UNSEEN,
-    SURPRISES,
-    HARM,
-    FRAMES,
-) = range(15)
-# Columns of `Memory.noise`.
-LEVEL, ROUGH, POWER, SCALE, WEIGHT, WORTH, BIN, LAST_BIN, FIRST_BIN = range(9)
-# Columns of `Memory.lines`.
-NEWEST, PENDING, OWN, MISS, LAST_MISS, FIRST_MISS, SHAPE, SHAPE_SLOPE, SUM, LAST_SUM, FIRST_SUM = (
-    range(11)
-)
+
+# `Memory.leads`, for each lead:
+LAST, RUN = 0, 1  # the latest sample, and how often it has come in a row
+LOW, HIGH, LOW_RUN, HIGH_RUN = range(2, 6)  # the extremes so far, and the longest stay at each
+CUT, STREAK = 6, 7  # the sample of the latest jump; alike misses in a row
+USABLE = 8  # the share of the newest frame that counts
+GAIN, GAIN_SLOPE = 9, 10  # the gain, if it is significant
+UNSEEN, SURPRISES = 11, 12  # frames still to pass over; surprising frames of late
+HARM, FRAMES = 13, 14  # power left, less a multiple of what came in; frames weighed
+
+# `Memory.noise`, for each line:
+LEVEL, ROUGH, POWER = range(3)  # the usual power of the second difference, the latest, and smoothed
+SCALE = 3  # from that power to the variance of a frame
+WEIGHT, WORTH = 4, 5  # the pending frame's precision, and its say in the phase and gain
+BIN, LAST_BIN, FIRST_BIN = range(6, 9)  # for SCALE: the open bin's weight, two earlier variances
+
+# `Memory.lines`, for each line:
+NEWEST, PENDING, OWN = range(3)  # two frames, and the pending one less other lines' leaks
+MISS, LAST_MISS, FIRST_MISS = range(3, 6)  # three frames less the model, newest first
+SHAPE, SHAPE_SLOPE = 6, 7  # the shape, if it is significant
+SUM, LAST_SUM, FIRST_SUM = range(8, 11)  # for SCALE: the open bin's sum, two earlier means
 
 UNKNOWN = 1e60
 """The variance of a shape that nothing is known of, in any unit."""
@@ -177,6 +174,9 @@ def fresh_memory(setup: Setup, layout: Layout, samples: int) -> Memory:
         np.zeros((leads, lines, bank.SIZE)),
     )
     memory.leads[:, [LOW, HIGH]] = np.inf, -np.inf
+    for facts, rails in zip(memory.leads, layout.rails, strict=False):
+        if rails:
+            facts[[LOW, HIGH, LOW_RUN, HIGH_RUN]] = *rails, ring, ring
     memory.noise[:, :, SCALE] = 1.0
     bank.restart(memory.phase, setup.phase_rungs, 0j, 0.0, 0.0)
     bank.restart(memory.gains[0], setup.gain_rungs, 1 + 0j, 0.0, 0.0)

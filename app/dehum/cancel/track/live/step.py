@@ -9,69 +9,55 @@ from dehum.cancel.track.live.noise import weigh_pending
 from dehum.cancel.track.live.state import Memory, Setup
 from dehum.cancel.track.splice import change_costs
 from dehum.jit import kernel, lean_kernel
-from dehum.recording import Block, Floats
+from dehum.recording import Block, Complexes, Floats
 
 _IDLE_FRAMES = 150
 """With no hum in any lead for this long, the lock is given up."""
 
-_HITS = s.LOW_HITS - s.LOW
 _FLAT_HOPS = 1.5
 """One value repeated this long holds no hum."""
 
-_RAIL_HOPS, _LEAST_RAIL_HITS = 0.2, 3
-"""The furthest value yet seen is a rail once it has been hit this often."""
+_RAIL_HOPS, _LEAST_RAIL_RUN = 0.15, 3
+"""The furthest value yet seen is a rail once it has been held this long. No crest of hum is."""
+
+_TO_RUN = s.LOW_RUN - s.LOW
 
 
 @lean_kernel
 def run(setup: Setup, memory: Memory, block: Block, cleaned: Block) -> None:
     """Take in `block`. Row n of `cleaned` gets the sample `setup.delay` before row n of it."""
-    clock, samples, blank, hum, leads = (
-        memory.clock,
-        memory.samples,
-        memory.blank,
-        memory.hum,
-        memory.leads,
-    )
-    ring, hop = samples.shape[1], setup.hop
-    rail_hits = max(_LEAST_RAIL_HITS, _RAIL_HOPS * hop)
+    samples, blank, hum, hop = memory.samples, memory.blank, memory.hum, setup.hop
     for row in range(len(block)):
-        count = clock[s.SAMPLES]
+        count, ring = memory.clock[s.SAMPLES], samples.shape[1]
         now, then = count % ring, (count - setup.delay) % ring
-        for lead in range(len(leads)):
-            x = samples[lead, now] = block[row, lead]
-            repeats = leads[lead, s.RUN] = (
-                leads[lead, s.RUN] + 1 if x == leads[lead, s.LAST] else 1.0
-            )
-            leads[lead, s.LAST] = x
-            railed = False
-            if not leads[lead, s.LOW] < x < leads[lead, s.HIGH]:
-                railed = _at_rail(leads[lead], x, rail_hits)
-            blank[lead, now] = 0.0
-            if railed or repeats >= _FLAT_HOPS * hop or not np.isfinite(x):
-                for back in range(int(repeats) if repeats < _FLAT_HOPS * hop + 1 else 1):
-                    blank[lead, (now - back) % ring] = 1.0
-            cleaned[row, lead] = samples[lead, then] - (
-                0.0 if blank[lead, then] else hum[lead, then]
-            )
-        clock[s.SAMPLES] = count + 1
+        for lead in range(len(samples)):
+            samples[lead, now], blank[lead, now] = block[row, lead], 0.0
+            for back in range(_blanks_ending(memory.leads[lead], block[row, lead], hop)):
+                blank[lead, (now - back) % ring] = 1.0
+            taken = 0.0 if blank[lead, then] else hum[lead, then]
+            cleaned[row, lead] = samples[lead, then] - taken
+        memory.clock[s.SAMPLES] = count + 1
         if not (count + 1) % hop:
             _take_frame(setup, memory)
             forecast(setup, memory, 0)
 
 
 @lean_kernel
-def _at_rail(facts: Floats, x: float, hits: float) -> bool:
-    """Note a sample that is at or beyond its lead's extremes, and tell if it is at a rail."""
+def _blanks_ending(facts: Floats, x: float, hop: int) -> int:
+    """Note a lead's next sample; return how many of the latest now prove to hold no hum."""
+    repeats = facts[s.RUN] + 1 if x == facts[s.LAST] else 1.0
+    facts[s.LAST], facts[s.RUN] = x, repeats
     if not np.isfinite(x):
-        return False
-    railed = False
-    for side, way in ((s.LOW, -1), (s.HIGH, 1)):
-        if way * x > way * facts[side]:
-            facts[side], facts[side + _HITS] = x, 0
-        if x == facts[side]:
-            facts[side + _HITS] += 1
-            railed |= facts[side + _HITS] >= hits and facts[s.LOW] < facts[s.HIGH]
-    return railed
+        return 1
+    blank = repeats >= _FLAT_HOPS * hop
+    if not facts[s.LOW] < x < facts[s.HIGH]:
+        for side, way in ((s.LOW, -1), (s.HIGH, 1)):
+            if way * x > way * facts[side]:
+                facts[side], facts[side + _TO_RUN] = x, 0
+            if x == facts[side] and facts[s.LOW] < facts[s.HIGH]:
+                facts[side + _TO_RUN] = max(facts[side + _TO_RUN], repeats)
+                blank |= facts[side + _TO_RUN] >= max(_LEAST_RAIL_RUN, _RAIL_HOPS * hop)
+    return (int(repeats) if repeats < _FLAT_HOPS * hop + 1 else 1) if blank else 0
 
 
 @lean_kernel
@@ -99,48 +85,43 @@ def forecast(setup: Setup, memory: Memory, ahead: int) -> None:
 @lean_kernel
 def _take_frame(setup: Setup, memory: Memory) -> None:
     """Measure the frame that has just ended, and correct the model by the one before it."""
-    hop, taps, clock = setup.hop, setup.taps, memory.clock
-    size, count = FRAME_HOPS * hop, len(taps)
-    first = clock[s.SAMPLES] - size
+    hop, clock, waves, left = setup.hop, memory.clock, setup.waves, setup.left
+    first = clock[s.SAMPLES] - len(left)
     time = _time_of(memory, hop, first, False)
-    waves, left, whole = setup.waves, setup.left, setup.every
-    carrier = setup.carrier
-    model.draw_waves(setup, memory, time, waves, size)
-    model.point(
-        setup.orders, model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0), carrier
-    )
+    model.draw_waves(setup, memory, time, waves, len(left))
+    angle = model.phase_at(memory.phase, memory.turned[0], setup.turn * hop, 2.0)
+    model.point(setup.orders, angle, setup.carrier)
     for lead in range(len(memory.leads)):
         lines, noise, facts = memory.lines[lead], memory.noise[lead], memory.leads[lead]
-        model.draw_hum(lines, facts, waves, whole, time, hop, left)
+        model.draw_hum(lines, facts, waves, setup.every, time, hop, left)
         usable = _leave(memory.samples[lead], memory.blank[lead], first, left)
-        gain = facts[s.GAIN] + 2 * facts[s.GAIN_SLOPE]
-        for k in range(count):
-            real = imag = 0.0
-            for n in range(size):
-                real += taps[k, 0, n] * left[n]
-                imag += taps[k, 1, n] * left[n]
-            miss = complex(real, imag) * carrier[k].conjugate()
-            lines[k, s.FIRST_MISS], lines[k, s.LAST_MISS], lines[k, s.MISS] = (
-                lines[k, s.LAST_MISS],
-                lines[k, s.MISS],
-                miss,
-            )
-            shape = lines[k, s.SHAPE] + 2 * lines[k, s.SHAPE_SLOPE]
-            lines[k, s.PENDING], lines[k, s.NEWEST] = (
-                lines[k, s.NEWEST],
-                (miss + gain * shape) * carrier[k]
-                + gain * model.leaked(setup.leaks, lines, carrier, k, 2.0),
-            )
-        facts[s.UNSEEN] = max(0.0, facts[s.UNSEEN] - 1) if usable else 3.0
+        _measure(setup, lines, facts[s.GAIN] + 2 * facts[s.GAIN_SLOPE])
+        facts[s.UNSEEN] = max(0.0, facts[s.UNSEEN] - 1) if usable else FRAME_HOPS
         weigh_pending(lines, noise, facts, 0.0 if facts[s.UNSEEN] else facts[s.USABLE])
         facts[s.USABLE] = usable
         jumps.hold_back(lines, noise, facts)
         if usable and jumps.has_jumped(setup, lines, noise, facts, left, waves):
             _jump(setup, memory, lead)
-    held = model.correct(setup, memory, carrier)
+    held = model.correct(setup, memory, setup.carrier)
     clock[s.IDLE_FRAMES] = 0 if held else clock[s.IDLE_FRAMES] + 1
     if clock[s.IDLE_FRAMES] > _IDLE_FRAMES:
         clock[s.LOCKED] = 0
+
+
+@lean_kernel
+def _measure(setup: Setup, lines: Complexes, gain: float) -> None:
+    """Note by how much each line's model misses `setup.left`, and what the frame holds in all."""
+    taps, left, carrier = setup.taps, setup.left, setup.carrier
+    for k in range(len(lines)):
+        line, real, imag = lines[k], 0.0, 0.0
+        for n in range(len(left)):
+            real += taps[k, 0, n] * left[n]
+            imag += taps[k, 1, n] * left[n]
+        line[s.FIRST_MISS], line[s.LAST_MISS] = line[s.LAST_MISS], line[s.MISS]
+        line[s.MISS] = complex(real, imag) * carrier[k].conjugate()
+        own = (line[s.SHAPE] + 2 * line[s.SHAPE_SLOPE]) * carrier[k]
+        drawn = gain * (own + model.leaked(setup.leaks, lines, carrier, k, 2.0))
+        line[s.PENDING], line[s.NEWEST] = line[s.NEWEST], complex(real, imag) + drawn
 
 
 @lean_kernel
@@ -174,15 +155,7 @@ def _jump(setup: Setup, memory: Memory, lead: int) -> None:
     model.draw_waves(setup, memory, time, waves, size)
     model.draw_hum(lines, facts, waves, setup.removed, time, hop, old)
     model.draw_hum(lines, facts, waves, whole, time, hop, before)
-    jumps.take_jump(
-        setup,
-        memory.phase,
-        memory.gains[lead],
-        memory.shapes[lead],
-        lines,
-        memory.noise[lead],
-        facts,
-    )
+    jumps.take_jump(setup, memory, lead)
     model.publish_gain(memory.gains[lead], facts)
     for k in range(len(lines)):
         model.publish_shape(memory.shapes[lead], lines, k)

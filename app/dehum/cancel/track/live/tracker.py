@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 
 from dehum.analysis.frames import Grid, analysis_taps
-from dehum.analysis.mains import AUTO_CENTRE_HZ, sight_mains
+from dehum.analysis.mains import AUTO_CENTRE_HZ, NYQUIST_GUARD_HZ, sight_mains
 from dehum.cancel.base import Layout, Outcome, State
 from dehum.cancel.track.lines import Lines
 from dehum.cancel.track.live import bank, step
@@ -104,7 +104,7 @@ class LiveTracker:
 
     @property
     def _locked(self) -> bool:
-        return bool(self._memory.clock[s.LOCKED])
+        return bool(self._memory.clock[s.LOCKED]) and self._followable
 
     @property
     def _mains_hz(self) -> float:
@@ -114,6 +114,9 @@ class LiveTracker:
     def _start(self, mains_hz: float, pilot: int, samples: int) -> None:
         self._lines = Lines(Grid(self._layout.fs, mains_hz), self._wanted)
         self._setup = s.set_up(self._lines, pilot, self._delay)
+        # At a rate that cannot show this frequency, whatever the model followed would be ECG.
+        self._followable = not self._lines.obstacle(pilot, NYQUIST_GUARD_HZ)
+        self._setup.removed[:] *= self._followable
         self._memory = s.fresh_memory(self._setup, self._layout, samples)
 
     def _past(self) -> Block:
@@ -126,11 +129,9 @@ class LiveTracker:
     def _check(self, number: int) -> None:
         past = self._past()
         if self._locked:
-            seen_hz, grid_hz = self._glance(past) or self._mains_hz, self._lines.grid.mains_hz
-            off_grid = abs(self._mains_hz - grid_hz) > (
-                _STRAY_HZ if self._settled else _OFF_GRID_HZ
-            )
-            if off_grid or abs(seen_hz - self._mains_hz) > _STRAY_HZ:
+            mains_hz, room_hz = self._mains_hz, _STRAY_HZ if self._settled else _OFF_GRID_HZ
+            strayed = abs((self._glance(past) or mains_hz) - mains_hz) > _STRAY_HZ
+            if strayed or abs(mains_hz - self._lines.grid.mains_hz) > room_hz:
                 self._search(past)
         elif number <= _EAGER_CHECKS or not number % _SEARCH_CHECKS:
             self._search(past)
