@@ -10,14 +10,10 @@ this generator cannot hide. The server is started here, on loopback.
 import argparse
 import asyncio
 import gc
-import os
-import socket
 import struct
-import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import httpx
@@ -26,6 +22,9 @@ import psutil
 from websockets.asyncio.client import ClientConnection, connect
 
 from dehum.analysis import synthetic
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from support.server import running_server
 
 FS, LEADS, CHUNK_S = 500, 12, 0.25
 ROWS = round(FS * CHUNK_S)
@@ -39,38 +38,6 @@ class Result(NamedTuple):
     server_cpu_s: float
     generator_cpu_s: float
     memory_mb: float
-
-
-@contextmanager
-def served(most_streams: int, redis_url: str) -> Iterator[tuple[httpx.Client, psutil.Process]]:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    settings = {
-        "DEHUM_LOG_LEVEL": "warning",
-        "DEHUM_MAX_STREAMS": str(most_streams),
-        "DEHUM_MAX_STREAM_SOCKETS": str(2 * most_streams),
-        "DEHUM_REDIS_URL": redis_url,
-    }
-    command = [sys.executable, "-m", "dehum", "serve", "--host", "127.0.0.1", "--port", str(port)]
-    process = subprocess.Popen(command, env=os.environ | settings)
-    try:
-        with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as api:
-            while not is_ready(api):
-                if process.poll() is not None:
-                    sys.exit("the server did not start")
-                time.sleep(0.2)
-            yield api, psutil.Process(process.pid)
-    finally:
-        process.terminate()
-        process.wait()
-
-
-def is_ready(api: httpx.Client) -> bool:
-    try:
-        return api.get("/readyz").is_success
-    except httpx.TransportError:
-        return False
 
 
 def make_chunks(seconds: float) -> list[bytes]:
@@ -139,7 +106,13 @@ def main() -> None:
     parser.add_argument("--redis-url", default="", help="keep the streams in this Redis")
     arguments = parser.parse_args()
     held = 0
-    with served(max(arguments.streams), arguments.redis_url) as (api, server):
+    with running_server(
+        DEHUM_LOG_LEVEL="warning",
+        DEHUM_MAX_STREAMS=str(max(arguments.streams)),
+        DEHUM_MAX_STREAM_SOCKETS=str(2 * max(arguments.streams)),
+        DEHUM_REDIS_URL=arguments.redis_url,
+    ) as running:
+        api, server = running.client, psutil.Process(running.process.pid)
         print("streams  p50 ms  p99 ms  max ms  server us/chunk  generator us/chunk  server MB")
         for count in sorted(arguments.streams):
             result = measure(api, server, count, arguments.seconds, arguments.method)

@@ -10,7 +10,16 @@ import pytest
 from dehum.errors import OptionError
 from dehum.server import Settings
 from dehum.server.settings import unknown_variables, variable
-from support.serving import CONVERT, as_npy, connect, humming, metric, problem, refusal_on
+from support.serving import (
+    CONVERT,
+    as_npy,
+    connect,
+    eventually,
+    humming,
+    metric,
+    problem,
+    refusal_on,
+)
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -44,7 +53,8 @@ def test_metrics_count_requests_and_samples(server):
 
     requests, samples = counts()
     server.client.post(CONVERT, content=as_npy(humming()))
-    assert counts() == (requests + 1, samples + humming().size)
+    # A request is counted once its answer has gone, which the client may hear of first.
+    eventually(lambda: counts()[0] > requests and counts()[1] == samples + humming().size)
     assert {"dehum_pool_depth", "dehum_streams_open"} <= set(
         server.client.get("/metrics").text.split()
     )
@@ -98,3 +108,16 @@ def test_serve_explains_a_port_that_is_taken(server):
     assert result.returncode != 0
     assert "--port" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_a_server_that_cannot_prepare_its_kernels_exits():
+    script = (
+        "from dehum import cli, pipeline; pipeline.warm_up = lambda: 1 / 0;"
+        "cli.main(['serve', '--port', '0'])"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+    )
+    assert result.returncode == 1
+    assert "warm-up failed" in result.stderr
+    assert "could not prepare its kernels" in result.stderr

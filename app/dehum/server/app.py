@@ -92,6 +92,7 @@ def _prepare(service: Service) -> None:
         warm_up()
     except Exception as error:
         logs.failure("warm-up failed", error)
+        service.broken.set()
         return
     service.ready.set()
     logs.event("ready", swept_folders=swept, duration_s=round(time.perf_counter() - began, 2))

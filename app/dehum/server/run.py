@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import uvicorn
 
-from dehum.errors import OptionError
+from dehum.errors import DehumError, OptionError
 from dehum.server import logs, process
 from dehum.server.app import create_app
 from dehum.server.connection import Connection
@@ -45,12 +45,18 @@ def serve(host: str | None = None, port: int | None = None, workers: int | None 
         process.tune(app.state.service.ready)
         _announce(listener, settings)
         _Server(config, app.state.service).run([listener])
+    if app.state.service.broken.is_set():
+        raise DehumError("The server could not prepare its kernels; the log above says where.")
 
 
 class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, service: Service) -> None:
         super().__init__(config)
         self._service = service
+
+    async def on_tick(self, counter: int) -> bool:
+        """Stop if the server can never be ready, so that whatever supervises it gets to know."""
+        return await super().on_tick(counter) or self._service.broken.is_set()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         logs.event("draining", jobs=self._service.capacity.jobs)

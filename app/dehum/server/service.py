@@ -14,8 +14,8 @@ from dehum.server.settings import Settings
 class Service:
     """The pool, the ledger and the metrics, and where the server stands in its life.
 
-    `ready` is set once the kernels are compiled, and `draining` when shutdown begins: an answer
-    that would never end by itself should end then.
+    `ready` is set once the kernels are compiled, `broken` if that fails, and `draining` when
+    shutdown begins: an answer that would never end by itself should end then.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -24,6 +24,7 @@ class Service:
         self.capacity = Capacity(settings)
         self.metrics = Metrics(self.pool, self.capacity)
         self.ready = threading.Event()
+        self.broken = threading.Event()
         self.draining = asyncio.Event()
 
 
