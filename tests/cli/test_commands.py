@@ -92,3 +92,17 @@ def test_help_offers_every_option_and_version_tells_it():
     text = dehum("clean", "--help").out.decode()
     assert all(f"--{name.replace('_', '-')}" in text for name in CleanRequest.fields())
     assert dehum("--version").out.decode() == f"dehum {version('dehum')}\n"
+
+
+def test_a_flag_given_twice_makes_a_list_or_is_refused():
+    run = dehum("design", "--fs", 500, "--mains", 50, "--harmonics", 1, "--harmonics", 3)
+    assert json.loads(run.out)["harmonics"] == [1, 3]
+    run = dehum("clean", "demo.csv", "-o", "clean.csv", "--mains", 50, "--mains", 60)
+    assert run.status == 2
+    assert "given twice" in run.err
+
+
+def test_a_result_named_without_its_flag_gets_a_hint():
+    run = dehum("clean", "demo.csv", "clean.csv")
+    assert run.status == 2
+    assert "put -o before it" in run.err

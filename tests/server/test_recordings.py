@@ -195,3 +195,9 @@ def test_the_report_header_is_abridged_unless_more_room_is_given(server):
     whole = server.client.post(path, content=body, headers={"dehum-report-limit": "60000"})
     channels = json.loads(whole.headers["dehum-report"])["channels"]
     assert [channel["harmonics"][0]["order"] for channel in channels] == [1] * 40
+
+
+def test_a_list_may_be_given_by_repeating_its_name(server):
+    options = {"fs": FS, "method": "biquad", "mains": 50, "harmonics": [1, 3], "format": "json"}
+    answer = server.client.post("/v1/clean", params=options, content=NPY)
+    assert answer.json()["report"]["harmonics_treated"] == [1, 3]

@@ -170,3 +170,8 @@ def test_a_refusal_names_the_option(options, option):
 def test_a_gap_cannot_be_negative():
     with pytest.raises(OptionError, match="whole number"):
         Stream(FS).gap(-1)
+
+
+def test_options_may_be_numpy_values():
+    stream = Stream(np.float64(500), np.int64(2), method="lms", mains=50, reference=np.int64(1))
+    assert stream.push(np.zeros((100, 2))).shape[1] == 2

@@ -25,6 +25,7 @@ from dehum.designs.catalogue import parse_specification
 from dehum.errors import OptionError
 from dehum.formats import ReadOptions
 from dehum.pipeline import AnalyzeRequest, CleanRequest
+from dehum.pipeline.given import plain_values
 from dehum.pipeline.request import check_format
 from dehum.pipeline.tables import MemoryTable
 from dehum.recording import Recording
@@ -54,7 +55,7 @@ def clean(
     `lowpass_hz`. By default `track` finds the mains and its harmonics by itself.
     """
     named = {"fs": fs, "method": method, "mains": mains, "harmonics": harmonics}
-    request = CleanRequest.parse(_plain({**named, "channels": channels, **options}))
+    request = CleanRequest.parse(plain_values({**named, "channels": channels, **options}))
     if not isinstance(source, Recording) and not is_file(source):
         return _clean_array(source, request)
     with closed_on_failure(new_workspace()) as workspace:
@@ -74,7 +75,7 @@ def analyze(
 ) -> Analysis:
     """Find and measure the hum in anything that `clean` takes, and remove nothing."""
     given = {"fs": fs, "mains": mains, "channels": channels, **options}
-    request = AnalyzeRequest.parse(_plain(given))
+    request = AnalyzeRequest.parse(plain_values(given))
     with new_workspace() as workspace:
         return pipeline.analyze(recording_of(source, request.read, workspace), request, workspace)
 
@@ -89,7 +90,7 @@ def design(
 ) -> Design:
     """Design a fixed filter (by default `allpass`) for samples taken at `fs`."""
     named = {"method": method, "fs": fs, "mains": mains, "harmonics": harmonics}
-    specification, rate = parse_specification(_plain(named | parameters))
+    specification, rate = parse_specification(plain_values(named | parameters))
     return specification.build(rate)
 
 
@@ -99,7 +100,7 @@ def read(source: Source, fs: float | None = None, **options: Any) -> Recording:
     Samples are fetched as they are needed, from a private copy that goes when the Recording does.
     Any one file of a WFDB record brings in the others.
     """
-    reading = ReadOptions.parse(_plain({"fs": fs, **options}))
+    reading = ReadOptions.parse(plain_values({"fs": fs, **options}))
     with closed_on_failure(new_workspace()) as workspace:
         return lasting(recording_of(source, reading, workspace, copy=True), workspace)
 
@@ -141,14 +142,3 @@ def _clean_array(source: Source, request: CleanRequest) -> Result:
         samples = samples.reshape(np.shape(cast(Any, source)))
     recording = replace(recording, samples=Matrix(block))
     return Result(recording, report, request.format, lambda: samples)
-
-
-def _plain(options: dict[str, Any]) -> dict[str, Any]:
-    """Leave out what was not given, and turn numpy's values into Python's."""
-    return {name: _native(value) for name, value in options.items() if value is not None}
-
-
-def _native(value: Any) -> Any:
-    if isinstance(value, list | tuple | range):
-        return [_native(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -9,7 +9,7 @@ from rich.table import Table
 
 from dehum import formats, pipeline
 from dehum.api.sources import new_workspace
-from dehum.cli.flags import given, with_flags
+from dehum.cli.flags import Flag, given, with_flags
 from dehum.cli.terminal import console, open_parts, printable, send, tell
 from dehum.pipeline import AnalyzeRequest
 from dehum.pipeline.verdict import describe_size
@@ -27,7 +27,7 @@ def analyze(
     json: Annotated[
         bool, typer.Option("--json", help="Print everything, spectra too, as JSON.")
     ] = False,
-    **flags: str | None,
+    **flags: Flag,
 ) -> None:
     """Find and measure the hum in a recording."""
     request = AnalyzeRequest.parse(given(flags))

@@ -12,7 +12,7 @@ from dehum.api.records import is_header, with_companions
 from dehum.api.saving import format_for, refuse_overwriting, save
 from dehum.api.sources import new_workspace
 from dehum.cli.archive import clean_archive
-from dehum.cli.flags import given, with_flags
+from dehum.cli.flags import Flag, given, with_flags
 from dehum.cli.terminal import DASH, open_parts, send, tell
 from dehum.errors import OptionError
 from dehum.pipeline import CleanRequest
@@ -54,7 +54,7 @@ def clean(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_FOLDERS),
     ] = None,
-    **flags: str | None,
+    **flags: Flag,
 ) -> None:
     """Take the hum out of a recording, or out of every recording in a folder."""
     options = given(flags)
@@ -66,6 +66,8 @@ def clean(
     if not is_archive and not (out and _is_folder(out, sources[0])):
         _clean_file(sources, Path(out or DASH), report, options, quiet, workers)
         return
+    if out is None and len(sources) == 2 and not sources[1].exists():
+        raise OptionError(f"There is no {sources[1]}. To write the result there, put -o before it.")
     if out is None or Path(out) == DASH or Path(out).is_file() or DASH in sources:
         raise OptionError(
             "Several recordings are cleaned from files into a folder: give -o FOLDER."

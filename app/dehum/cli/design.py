@@ -10,7 +10,7 @@ import typer
 from rich.table import Table
 
 from dehum.api.saving import save
-from dehum.cli.flags import given, with_options
+from dehum.cli.flags import Flag, given, with_options
 from dehum.cli.terminal import DASH, console, send, tell
 from dehum.designs import EXPORT_FORMATS, SPECIFICATIONS, Description, describe, export
 from dehum.designs.catalogue import DEFAULT_METHOD
@@ -56,10 +56,10 @@ def design(
         str | None, typer.Option(help="Begins each name in exported code; default: the file's.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings.")] = False,
-    **flags: str | None,
+    **flags: Flag,
 ) -> None:
     """Design a fixed notch filter, show its figures, and write it out as data or code."""
-    options = given({"method": method, **flags})
+    options = given({"method": [method] if method else None, **flags})
     described = describe(options)
     if out is not None or format is not None or not sys.stdout.isatty():
         format = format or _format_of(out or DASH)

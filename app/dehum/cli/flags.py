@@ -10,9 +10,13 @@ import typer
 from dehum.cancel.registry import DEFAULT_METHOD
 from dehum.errors import OptionError
 from dehum.formats import ReadOptions
+from dehum.pipeline.given import single_values
 from dehum.pipeline.request import Request
 
 Command = TypeVar("Command", bound=Callable[..., None])
+
+Flag = list[str] | None
+"""Every value that a flag was given, so that a second never silently replaces the first."""
 
 _FROM_FILE = ("design", "sos", "taps")
 """Options whose value may be the name of a file that holds it."""
@@ -49,12 +53,14 @@ def with_flags(request: type[Request]) -> Callable[[Command], Command]:
     return with_options(request.json_schemas(), panel)
 
 
-def given(options: Mapping[str, str | None]) -> dict[str, object]:
+def given(flags: Mapping[str, Flag]) -> dict[str, object]:
     """Keep the flags that were given, with the contents of any file that one names."""
+    options = single_values(
+        (name, value) for name, values in flags.items() for value in values or ()
+    )
     return {
         name: _file_or_text(name, value) if name in _FROM_FILE else value
         for name, value in options.items()
-        if value is not None
     }
 
 
@@ -73,7 +79,7 @@ def _flag(name: str, schema: Mapping[str, Any], panel: str) -> inspect.Parameter
         rich_help_panel=panel,
     )
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])
+    return inspect.Parameter(name, kind, default=None, annotation=Annotated[Flag, option])
 
 
 def _file_or_text(name: str, value: str) -> str:

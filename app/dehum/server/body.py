@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +14,7 @@ from starlette.types import Message, Receive, Scope
 from dehum.errors import AbandonedError, LimitError, OptionError
 from dehum.formats.json.document import check_depth
 from dehum.limits import MIB
+from dehum.pipeline.given import single_values
 from dehum.server.problems import Refusal
 from dehum.server.service import service_of
 from dehum.server.settings import Settings, variable
@@ -151,19 +152,6 @@ def check_size(what: str, size_bytes: int, settings: Settings, limit: str) -> No
 def query_options(connection: HTTPConnection) -> dict[str, str]:
     """Return the query's options by name."""
     return single_values(connection.query_params.multi_items())
-
-
-def single_values(options: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """Gather options, refusing one given two values: to pick either would be a silent guess."""
-    given: dict[str, str] = {}
-    for name, value in options:
-        if given.setdefault(name, value) != value:
-            raise OptionError(
-                f"`{name:.80}` is given twice, as {given[name]!r:.40} and {value!r:.40}. "
-                "Give it once; a list is written with commas.",
-                option=name[:80],
-            )
-    return given
 
 
 async def read_body(request: Request, limit: str = "max_options_bytes") -> bytes:

@@ -13,7 +13,8 @@ from starlette.types import Receive, Scope, Send
 from dehum.cancel.registry import METHODS
 from dehum.errors import FormatError, OptionError
 from dehum.formats.base import Part
-from dehum.server.body import Body, query_options, single_values
+from dehum.pipeline.given import single_values
+from dehum.server.body import Body, query_options
 from dehum.server.jobs import Job, unless
 from dehum.server.service import service_of
 from dehum.server.upload import Upload

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dehum.cancel.base import Canceller, Outcome, State
 from dehum.errors import FormatError, OptionError, SignalError
+from dehum.pipeline.given import plain_values
 from dehum.recording import Block
 from dehum.report import Report
 from dehum.stream.meter import Meter
@@ -52,7 +53,7 @@ class Stream:
     _ending: tuple[Rows, Report] | None
 
     def __init__(self, fs: float, channels: int | Sequence[str] = 1, **options: object) -> None:
-        self._open(StreamRequest.parse({"fs": fs, "channels": channels, **options}))
+        self._open(StreamRequest.parse(plain_values({"fs": fs, "channels": channels, **options})))
 
     @classmethod
     def of(cls, request: StreamRequest) -> Self:
