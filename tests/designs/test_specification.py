@@ -59,7 +59,7 @@ def test_all_stops_where_the_filter_is_still_affordable_and_says_so():
     ("asked", "option", "words"),
     [
         ({"fs": None}, "fs", "required"),
-        ({"fs": -1}, "fs", "greater than 0"),
+        ({"fs": -1}, "fs", "equal to 0.001"),
         ({"mains": None}, "mains", "no recording"),
         ({"method": "track"}, "method", "only a fixed filter"),
         ({"method": ["allpass"]}, "method", "Choose one of"),
@@ -207,3 +207,8 @@ def test_extreme_values_are_refused_or_give_only_finite_numbers(asked, fs, mains
         return
     assert json.loads(json.dumps(described, allow_nan=False))["fs"] == fs
     assert json.loads(export(request, "json").text)["fs"] == fs
+
+
+def test_a_harmonic_just_under_nyquist_is_not_said_to_be_above_it():
+    design = build("biquad", 200, mains=49.999)
+    assert design.skipped == {2: "99.998 Hz is too near the Nyquist frequency, 100 Hz"}

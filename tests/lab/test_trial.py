@@ -193,3 +193,14 @@ def test_simulate_gives_the_noisy_ecg_as_a_file(server):
 def test_the_routes_refuse_a_stray_or_doubled_option(server, sent, option):
     answer = server.client.post("/v1/compare", **sent)
     assert (answer.status_code, answer.json()["option"]) == (422, option)
+
+
+def test_with_real_hum_a_single_notch_is_charged_for_the_harmonics_it_leaves(run, ecg_data):
+    samples = np.loadtxt(ecg_data / "files/text/porr_ecg50hz.dat")
+    trial = run(samples, fs=1000, methods="analog,biquad", traces=False)
+    assert [result.method for result in trial.results] == ["biquad", "analog"]
+    # By a least-squares fit, harmonics 3, 5, 7 and 9 come to about 5 counts.
+    time_s = np.arange(len(samples)) / 1000
+    waves = np.exp(2j * np.pi * 49.95 * np.outer([3, 5, 7, 9], time_s))
+    left = np.linalg.norm(2 * waves @ (samples - samples.mean()) / len(samples))
+    assert trial.results[1].hum_left == pytest.approx(left, rel=0.15)

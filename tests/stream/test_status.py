@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dehum import Stream
+from dehum.errors import SignalError
 from support.streams import FS, cut, feed, heartbeat, hum, troubled_feed
 
 METHODS = [{}, {"method": "biquad"}]
@@ -89,3 +90,24 @@ def test_hum_is_measured_at_any_rate(fs):
     statuses, report = run(feed(6, fs=fs), fs, method="biquad", mains=50.2, harmonics=1)
     assert statuses[-1].channels[0].hum == pytest.approx(0.3, rel=0.05)
     assert report.channels[0].hum_before == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_faint_hum_on_the_given_grid_does_not_hide_strong_hum_on_the_other(options):
+    samples = feed(10, hz=60) + 0.03 * hum(10)
+    report = run(samples, mains=50, **options)[1]
+    assert report.hum_remains
+    assert "not at mains=50: try mains=auto" in report.warnings[-1]
+
+
+def test_a_rate_that_cannot_hold_the_hum_is_refused_or_warned_of():
+    with pytest.raises(SignalError, match="100 Hz cannot hold 50 Hz hum"):
+        Stream(100, mains=50)
+    statuses, report = run(heartbeat(5), 100)
+    assert "cannot hold 50 or 60 Hz hum" in statuses[-1].cautions[-1]
+    assert "cannot hold 50 or 60 Hz hum" in report.warnings[-1]
+
+
+def test_hum_from_before_the_lock_is_not_blamed_on_the_electrodes():
+    report = run(feed(2)[: round(0.6 * FS)])[1]
+    assert not any("electrodes" in warning for warning in report.warnings)

@@ -58,3 +58,12 @@ def test_successive_parts_join_up_exactly(server, max_samples):
 def test_a_bad_option_is_named(server, query):
     answer = server.client.post(f"/v1/preview?{query}", content=as_csv(NOISY))
     assert (answer.status_code, answer.json()["option"]) == (422, query.partition("=")[0])
+
+
+@pytest.mark.parametrize("options", ["", "?method=biquad&mains=40"])
+def test_it_tells_whether_what_is_left_can_be_measured(server, options):
+    header, _ = unpack(server.client.post(f"/v1/preview{options}", content=as_csv(NOISY)))
+    reports = header["report"]["channels"]
+    worst = max(range(len(reports)), key=lambda index: reports[index]["hum_before"])
+    in_the_noise = "too little to measure" in header["report"]["summary"]
+    assert header["channels"][worst]["measurable_after"] != in_the_noise

@@ -5,7 +5,7 @@ the floor between them. So a line counts as hum only if it also stands over the 
 neighbours, which reach far enough to take in the heartbeat's next line at 240 beats a minute.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,9 @@ LOWEST_ALIAS_HZ = 30.0
 _HIGHEST_ORDER = 40
 """The last harmonic that power-quality standards count."""
 
-_HIGHEST_ALIASED_ORDER = 9
+HIGHEST_ALIASED_ORDER = 9
+"""Higher harmonics are weak, and their aliases would cover the whole spectrum."""
+
 _NEIGHBOURHOOD_HZ = 4.5
 _MAIN_LOBE_BINS = 2
 _LEAST_NEIGHBOURS = 4
@@ -69,7 +71,7 @@ def harmonics_of(
         true_hz = order * mains_hz
         shown_hz = abs(true_hz - fs * round(true_hz / fs))
         aliased = true_hz > fs / 2
-        sought = not aliased or (order <= _HIGHEST_ALIASED_ORDER and shown_hz >= LOWEST_ALIAS_HZ)
+        sought = not aliased or (order <= HIGHEST_ALIASED_ORDER and shown_hz >= LOWEST_ALIAS_HZ)
         if (sought or order in treated) and not any(
             abs(shown_hz - other.frequency_hz) < lobes_hz + order * spread_hz + other.spread_hz
             for other in found
@@ -101,13 +103,15 @@ def measure(spectra: Spectra, line: Harmonic, others: Sequence[Harmonic] = ()) -
     return Measured(amplitude, height_db, stands & (amplitude > 0))
 
 
-def locate(spectra: Spectra, near_hz: Iterable[float]) -> float | None:
+def locate(spectra: Spectra, near_hz: Sequence[float]) -> float | None:
     """Return the mains frequency that the highest plain line near any of `near_hz` points to.
 
     A recorder's own notch may have taken the fundamental, so two harmonics are tried after it.
     """
     for order in (1, 3, 2):
-        peaks = [_highest_peak(spectra, order * hz) for hz in near_hz]
+        # A converter may have a line of its own at Nyquist, which must not pass for a harmonic.
+        sought = [hz for hz in near_hz if order == 1 or order * hz < spectra.fs / 2]
+        peaks = [_highest_peak(spectra, order * hz) for hz in sought]
         if found := [peak for peak in peaks if peak is not None]:
             return max(found)[1] / order
     return None
@@ -116,7 +120,7 @@ def locate(spectra: Spectra, near_hz: Iterable[float]) -> float | None:
 def _highest_peak(spectra: Spectra, near_hz: float) -> tuple[float, float] | None:
     """Return the height and frequency of the line near `near_hz`, if one stands there."""
     search = Harmonic(1, near_hz, aliased=False, spread_hz=_SEARCH_HZ)
-    measured = measure(spectra, search) if near_hz < spectra.fs / 2 else None
+    measured = measure(spectra, search) if near_hz <= spectra.fs / 2 else None
     if measured is None or not measured.stands.any():
         return None
     channel = np.where(measured.stands, measured.height_db, -np.inf).argmax()

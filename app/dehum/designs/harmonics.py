@@ -99,12 +99,15 @@ def choose_targets(fs: float, mains_hz: float, harmonics: Harmonics, highest: in
             f"{nyquist:g} Hz, so there is nothing to notch. List an order from 1 to {usable}.",
             option="harmonics",
         )
-    beyond = [order for order in targets.asked if order > usable]
+    beyond = [order for order in targets.asked if order * mains_hz >= nyquist]
+    just_under = [order for order in targets.asked if order > usable and order not in beyond]
+    too_near = f"is too near the Nyquist frequency, {nyquist:g} Hz"
     targets = targets.without(beyond, f"is at or above the Nyquist frequency, {nyquist:g} Hz")
+    targets = targets.without(just_under, too_near)
     if not isinstance(harmonics, str):
         return targets
     cramped = [order for order in targets.orders[1:] if order * mains_hz > nyquist - _ROOM_HZ]
-    return targets.without(cramped, f"is too near the Nyquist frequency, {nyquist:g} Hz")
+    return targets.without(cramped, too_near)
 
 
 def _series(fs: float, mains_hz: float, step: int, highest: int) -> Targets:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import scipy  # its subpackages load when first used, which keeps start-up quick
 
+from dehum.analysis.lines import HIGHEST_ALIASED_ORDER
 from dehum.lab.answer import Figures
 from dehum.recording import Floats
+from dehum.report import ChannelReport
 
 _END_S, _END_SHARE = 1.5, 0.15
 """The ends, where notch filters do worst, are left out: this long each, or this share if less."""
@@ -14,8 +16,10 @@ _END_S, _END_SHARE = 1.5, 0.15
 _LINE_HALF_WIDTH_HZ = 1.0
 """Hum lies this near a harmonic, even as it breathes; a drifting mains adds its own width."""
 
+_LINE_DB = 8.0
+"""A harmonic this high over the floor, before or after, is hum that a method should take out."""
+
 _SEGMENT_S = 4.0
-_HIGHEST_ALIASED_ORDER = 9
 _RANGE = 1e-20
 
 
@@ -38,13 +42,24 @@ def against_truth(
     }
 
 
+def hum_left(seen: ChannelReport) -> float:
+    """Measure what is left of real hum, in the harmonics that the method passed over too.
+
+    A report leaves out a weak line that was not treated, which would flatter a single notch.
+    """
+    lines = [
+        one for one in seen.harmonics if max(one.height_db, one.height_after_db or 0) >= _LINE_DB
+    ]
+    return max(seen.hum_after or 0.0, math.hypot(*(one.amplitude_after or 0 for one in lines)))
+
+
 def off_lines(removed: Floats, fs: float, mains_hz: float | None, drift_hz: float) -> float:
     """Return the RMS of the part of `removed` that lies away from the harmonics of `mains_hz`."""
     hz, density = spectrum(removed, fs, window="blackmanharris")
     away = np.ones(len(hz), bool)
     if mains_hz is not None:
         lobe_hz = max(_LINE_HALF_WIDTH_HZ, 4 * hz[1])
-        for order in range(1, max(_HIGHEST_ALIASED_ORDER, int(fs / 2 / mains_hz)) + 1):
+        for order in range(1, max(HIGHEST_ALIASED_ORDER, int(fs / 2 / mains_hz)) + 1):
             shown_hz = abs(order * mains_hz - fs * round(order * mains_hz / fs))
             first, last = hz.searchsorted(
                 shown_hz + np.array([-1, 1]) * (lobe_hz + order * drift_hz)

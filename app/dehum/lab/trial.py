@@ -116,7 +116,7 @@ def _try(entrant: Entrant, bench: _Bench, tracer: Tracer | None, workspace: Work
         if original is not None:
             measured = figures.against_truth(original, filtered, inverted, fs)
         else:  # a method that finds no hum has left all of it
-            left = specimen.check.amplitude if seen.hum_after is None else seen.hum_after
+            left = specimen.check.amplitude if seen.hum_after is None else figures.hum_left(seen)
             measured = {"hum_left": left or 0.0}
         return Result(
             rank=0,

@@ -34,7 +34,7 @@ def analyze(recording: Recording, request: AnalyzeRequest, workspace: Workspace)
     if refusal := rate_refusal(triaged, treatment):
         raise refusal
     found = [spectra(group.signals, workspace) for group in treatment.groups]
-    mains_hz = seen_mains(treatment, found)
+    mains_hz = seen_mains(treatment.method, treatment.mains_hz, found)
     hums: dict[int, ChannelHum] = {}
     curves: dict[int, Spectrum] = {}
     for group, before in zip(treatment.groups, found, strict=True):

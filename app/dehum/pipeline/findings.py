@@ -8,9 +8,10 @@ import numpy as np
 
 from dehum.analysis.lines import Harmonic, Measured, harmonics_of, locate, measure
 from dehum.analysis.spectrum import Spectra
-from dehum.cancel.base import Outcome
-from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment
+from dehum.cancel.base import Method, Outcome
+from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment, nominal_mains
 from dehum.pipeline.triage import Triage
+from dehum.recording import microvolts_per
 from dehum.report import ChannelReport, Line
 
 _ALWAYS_LISTED_ORDER = 10
@@ -19,7 +20,10 @@ _ALWAYS_LISTED_ORDER = 10
 _VISIBLE_SHARE = 0.003
 """A line under this share of the signal's swing (3 uV on a 1 mV ECG) is too small to speak of."""
 
-_GONE_SHARE = 0.001
+_TRIVIAL_UV, _TRIVIAL_SHARE = 2.0, 0.02
+"""Nor is one under this voltage, in however small a lead; the share guards against a wrong unit."""
+
+GONE_SHARE = 0.001
 """Nor does a line remain once it is 60 dB down, even with no ECG beneath it."""
 
 _OTHER_GRID_HZ = 5.0
@@ -42,16 +46,12 @@ class ChannelHum:
     remains: bool
 
 
-def nominal_mains(treatment: Treatment) -> float | None:
-    """The frequency that the method was given, if it uses one."""
-    method = treatment.method
-    return None if method.mains == "auto" else method.mains
-
-
-def seen_mains(treatment: Treatment, spectra: Sequence[Spectra | None]) -> float | None:
+def seen_mains(
+    method: Method, mains_hz: float | None, spectra: Sequence[Spectra | None]
+) -> float | None:
     """The mains as measured; or, if the method was sent to the wrong place, where the hum is."""
     known = [found for found in spectra if found is not None]
-    given_hz, mains_hz = nominal_mains(treatment), treatment.mains_hz
+    given_hz = nominal_mains(method)
     if mains_hz is None and given_hz:
         mains_hz = _locate(known, [given_hz])
     if mains_hz is None:
@@ -69,18 +69,24 @@ def measure_group(
     """Measure every harmonic in every signal of a group. `after` is None in an analysis."""
     if mains_hz is None:
         return {}
-    hums = measure_channels(treated.signals.fs, treated.outcome, mains_hz, before, after)
-    return dict(zip(treated.signals.indices, hums, strict=False))
+    signals = treated.signals
+    units = [signals.recording.channels[index].unit for index in signals.indices]
+    hums = measure_channels(units, treated.outcome, mains_hz, before, after)
+    return dict(zip(signals.indices, hums, strict=False))
 
 
 def measure_channels(
-    fs: float, outcome: Outcome, mains_hz: float, before: Spectra | None, after: Spectra | None
+    units: Sequence[str],
+    outcome: Outcome,
+    mains_hz: float,
+    before: Spectra | None,
+    after: Spectra | None,
 ) -> list[ChannelHum]:
     """Measure every harmonic in each channel of `before`; with no spectra there are none."""
     if before is None:
         return []
     harmonics = harmonics_of(
-        mains_hz, fs, before.resolution_hz, outcome.treated, _spread_hz(outcome)
+        mains_hz, before.fs, before.resolution_hz, outcome.treated, _spread_hz(outcome)
     )
     taken = [line for line in harmonics if line.order in outcome.treated or not line.aliased]
     rows = []
@@ -90,7 +96,7 @@ def measure_channels(
             rows.append((line, was, None if after is None else was))
         else:
             rows.append((line, was, measure(after, line, taken)))
-    visible = (_VISIBLE_SHARE * (after or before).swing).tolist()
+    visible = map(_least_visible, (after or before).swing.tolist(), units)
     return [_channel_hum(rows, outcome, column, least) for column, least in enumerate(visible)]
 
 
@@ -142,6 +148,12 @@ def _size(spectra: Sequence[Spectra], hz: float) -> float:
     return max(_VISIBLE_SHARE, *shares)
 
 
+def _least_visible(swing: float, unit: str) -> float:
+    scale = microvolts_per(unit)
+    trivial = min(_TRIVIAL_UV / scale, _TRIVIAL_SHARE * swing) if scale else 0.0
+    return max(_VISIBLE_SHARE * swing, trivial)
+
+
 def _channel_hum(
     rows: list[tuple[Harmonic, Measured | None, Measured | None]],
     outcome: Outcome,
@@ -158,11 +170,12 @@ def _channel_hum(
         line = _line(harmonic, was, now, column, taken)
         stands = bool(was.stands[column])
         present |= stands and line.amplitude > visible
-        if now is not None and now.stands[column]:
-            remains |= bool(now.amplitude[column] > max(visible, _GONE_SHARE * line.amplitude))
-        if stands or taken:
+        least_left = max(visible, GONE_SHARE * line.amplitude)
+        left = now is not None and bool(now.stands[column] and now.amplitude[column] > least_left)
+        remains |= left
+        if counts := stands or taken or left:
             counted.append(line)
-        if stands or taken or (harmonic.order <= _ALWAYS_LISTED_ORDER and not harmonic.aliased):
+        if counts or (harmonic.order <= _ALWAYS_LISTED_ORDER and not harmonic.aliased):
             lines.append(line)
     if not lines:
         return ChannelHum([], None, None, present, remains=False)

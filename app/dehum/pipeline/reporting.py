@@ -10,21 +10,22 @@ from dehum.pipeline.findings import (
     ChannelHum,
     channel_reports,
     measure_group,
-    nominal_mains,
     seen_mains,
     signals_of,
 )
 from dehum.pipeline.request import CleanRequest
-from dehum.pipeline.treatment import Treatment
+from dehum.pipeline.treatment import Treatment, nominal_mains
 from dehum.pipeline.triage import Triage
-from dehum.pipeline.verdict import describe_faults, describe_hum, describe_remains
+from dehum.pipeline.verdict import (
+    AT_NYQUIST_HZ,
+    describe_faults,
+    describe_hum,
+    describe_remains,
+    describe_remedy,
+)
 from dehum.recording import Recording
 from dehum.report import ChannelReport, Report, Skipped
 from dehum.workspace import Workspace
-
-_AT_NYQUIST_HZ = 2.0
-_WRONG_MAINS_HZ = 0.2
-"""Further off than this, a fixed notch of the usual width leaves much of the hum."""
 
 
 def report_on(
@@ -47,7 +48,11 @@ def report_on(
         *result.warnings,
         *treatment.warnings,
         *describe_faults(channels),
-        *([remains + _remedy(treatment, mains_hz)] if remains else []),
+        *(
+            [f"{remains} {describe_remedy(treatment.method, mains_hz, channels)}"]
+            if remains
+            else []
+        ),
     ]
     treated = sorted({order for group in treatment.groups for order in _treated(group.outcome)})
     return Report(
@@ -83,7 +88,7 @@ def _measure(
     treatment: Treatment, result: Recording, workspace: Workspace
 ) -> tuple[float | None, dict[int, ChannelHum]]:
     before = [spectra(group.signals, workspace) for group in treatment.groups]
-    mains_hz = seen_mains(treatment, before)
+    mains_hz = seen_mains(treatment.method, treatment.mains_hz, before)
     hums: dict[int, ChannelHum] = {}
     for group, was in zip(treatment.groups, before, strict=True):
         if mains_hz is not None:
@@ -115,18 +120,6 @@ def _summary(
     return describe_hum(mains_hz, channels) + (f". {remains}" if remains else "")
 
 
-def _remedy(treatment: Treatment, mains_hz: float | None) -> str:
-    method, given_hz = treatment.method, nominal_mains(treatment)
-    allowed_hz = _AT_NYQUIST_HZ if method.finds_mains else _WRONG_MAINS_HZ
-    if given_hz and mains_hz and abs(given_hz - mains_hz) > allowed_hz:
-        return f" It is at {mains_hz:.2f} Hz, not at mains={given_hz:g}: try mains=auto."
-    if method.harmonics != "all":
-        return " Try harmonics=all."
-    if method.name != "track":
-        return " Try method=track, which follows hum as it changes."
-    return " Check the electrodes and cables."
-
-
 def _treated(outcome: Outcome) -> list[int]:
     return [order for order, amplitudes in outcome.treated.items() if np.any(amplitudes != 0)]
 
@@ -134,17 +127,17 @@ def _treated(outcome: Outcome) -> list[int]:
 def _skipped(treatment: Treatment, treated: list[int]) -> list[Skipped]:
     """Add to the method's own list the harmonics that were asked for and do not fit the rate."""
     reasons: dict[int, str] = {}
-    mains_hz = treatment.mains_hz or nominal_mains(treatment)
+    mains_hz = treatment.mains_hz or nominal_mains(treatment.method)
     harmonics = treatment.method.harmonics
     for group in treatment.groups:
         if group.table is not None and mains_hz and treatment.method.needs_mains:
             nyquist_hz = group.signals.fs / 2
             last = round(nyquist_hz / mains_hz)
-            at_limit = abs(last * mains_hz - nyquist_hz) < _AT_NYQUIST_HZ
+            at_limit = abs(last * mains_hz - nyquist_hz) < AT_NYQUIST_HZ
             if isinstance(harmonics, str):
                 asked = [last] if at_limit and (harmonics == "all" or last % 2) else []
             else:
-                asked = [k for k in harmonics if k * mains_hz > nyquist_hz - _AT_NYQUIST_HZ]
+                asked = [k for k in harmonics if k * mains_hz > nyquist_hz - AT_NYQUIST_HZ]
             reason = f"at or beyond the Nyquist frequency, {nyquist_hz:g} Hz"
             reasons |= dict.fromkeys(asked, reason)
         reasons |= group.outcome.skipped

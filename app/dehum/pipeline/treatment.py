@@ -87,7 +87,7 @@ def treat(
         found = [Piece(one.outcome, one.signals.length) for one in groups if one.found_hum]
         mains_hz = usual_mains(found)
     if mains_hz is None and groups:
-        warnings += _blind_spot(method, groups[0].signals.fs)
+        warnings += blind_spot(method, groups[0].signals.fs)
     return Treatment(method, mains_hz, groups, passed, warnings)
 
 
@@ -105,6 +105,20 @@ def rate_refusal(triaged: Triage, treatment: Treatment) -> SignalError | None:
         "Check `fs`, or use method=none to convert the file as it is.",
         option="fs",
     )
+
+
+def nominal_mains(method: Method) -> float | None:
+    """The frequency that the method was given, if any."""
+    return None if method.mains == "auto" else method.mains
+
+
+def blind_spot(method: Method, fs: float) -> list[str]:
+    """The warning that is due if no hum was found, and the rate may be the reason."""
+    sought_hz = GRIDS_HZ if method.mains == "auto" else [method.mains]
+    unseen = " or ".join(f"{hz:g}" for hz in sought_hz if fs <= 2 * hz)
+    if not unseen or not method.needs_mains:
+        return []
+    return [f"A rate of {fs:g} Hz cannot hold {unseen} Hz hum, which could show only as an alias."]
 
 
 def _treat_group(
@@ -154,13 +168,6 @@ def _divergence(triaged: Triage, treated: Treated, method: Method) -> list[str]:
         f"`{method.name}` gave impossible values in {', '.join(names)}, so its result there was "
         "not used. Try a fixed filter, such as method=allpass."
     ]
-
-
-def _blind_spot(method: Method, fs: float) -> list[str]:
-    unseen = " or ".join(f"{hz:g}" for hz in GRIDS_HZ if fs <= 2 * hz)
-    if not unseen or not method.needs_mains or method.mains != "auto":
-        return []
-    return [f"A rate of {fs:g} Hz cannot hold {unseen} Hz hum, which could show only as an alias."]
 
 
 def _search(groups: list[Leads], workspace: Workspace) -> float | None:

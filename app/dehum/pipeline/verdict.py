@@ -5,8 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dehum.cancel.base import Method
+from dehum.pipeline.treatment import nominal_mains
 from dehum.recording import microvolts_per
 from dehum.report import ChannelReport
+
+AT_NYQUIST_HZ = 2.0
+"""A line this near the Nyquist frequency cannot be told from its own mirror image."""
+
+_WRONG_MAINS_HZ, _WRONG_SEARCH_HZ = 0.2, 2.0
+"""Further off than the first, a fixed notch of the usual width leaves much of the hum. A method
+that finds the mains is given the second."""
 
 _NAMES_SHOWN = 4
 _LEAST_TELLING_S = 1.0
@@ -38,10 +47,17 @@ def describe_hum(mains_hz: float | None, channels: Sequence[ChannelReport]) -> s
     )
     if worst.hum_after is None:
         return words
-    at_floor = all((line.height_after_db or 0) < _FLOOR_DB for line in worst.harmonics)
-    if not worst.hum_after or (at_floor and worst.hum_after > _TELLING_SHARE * worst.hum_before):
+    if not measurable_after(worst):
         return f"{words}, now too little to measure"
     return f"{words}, now {describe_size(worst.hum_after, worst.unit)}"
+
+
+def measurable_after(channel: ChannelReport) -> bool:
+    """Whether `hum_after` says anything of the hum, rather than of the ECG's own unevenness."""
+    if not channel.hum_after:
+        return False
+    at_floor = all((line.height_after_db or 0) < _FLOOR_DB for line in channel.harmonics)
+    return not at_floor or channel.hum_after <= _TELLING_SHARE * (channel.hum_before or 0)
 
 
 def describe_remains(channels: Sequence[ChannelReport]) -> str:
@@ -52,6 +68,24 @@ def describe_remains(channels: Sequence[ChannelReport]) -> str:
     worst = max(left, key=lambda channel: _comparable(channel.hum_after, channel.unit))
     size = describe_size(worst.hum_after or 0, worst.unit)
     return f"Hum remains in {_names(left)}: {'up to ' * (len(left) > 1)}{size}."
+
+
+def describe_remedy(
+    method: Method, mains_hz: float | None, channels: Sequence[ChannelReport]
+) -> str:
+    """Say what is most likely to take out the hum that remains."""
+    fs = max(channel.fs for channel in channels if channel.status == "hum_remains")
+    if mains_hz and abs(mains_hz - fs / 2) < AT_NYQUIST_HZ:
+        return f"It lies at the Nyquist frequency, {fs / 2:g} Hz: record at a higher rate."
+    given_hz = nominal_mains(method)
+    allowed_hz = _WRONG_SEARCH_HZ if method.finds_mains else _WRONG_MAINS_HZ
+    if given_hz and mains_hz and abs(given_hz - mains_hz) > allowed_hz:
+        return f"It is at {mains_hz:.2f} Hz, not at mains={given_hz:g}: try mains=auto."
+    if method.harmonics != "all":
+        return "Try harmonics=all."
+    if method.name != "track":
+        return "Try method=track, which follows hum as it changes."
+    return "Check the electrodes and cables."
 
 
 def describe_faults(channels: Sequence[ChannelReport]) -> list[str]:
@@ -88,6 +122,12 @@ def describe_size(amplitude: float, unit: str) -> str:
     return "under 1 uV" if microvolts < 1 else f"{microvolts:.0f} uV"
 
 
+def list_names(names: Sequence[str]) -> str:
+    """Such as "I, II, III, aVR and 8 more"."""
+    more, shown = len(names) - _NAMES_SHOWN, ", ".join(names[:_NAMES_SHOWN])
+    return f"{shown} and {more} more" if more > 0 else shown
+
+
 def _comparable(amplitude: float | None, unit: str) -> tuple[bool, float]:
     scale = microvolts_per(unit)
     return scale is not None, (amplitude or 0) * (scale or 1)
@@ -100,6 +140,4 @@ def _lead(channel: ChannelReport) -> str:
 def _names(channels: Sequence[ChannelReport]) -> str:
     if len(channels) == 1:
         return _lead(channels[0])
-    more = len(channels) - _NAMES_SHOWN
-    names = ", ".join(channel.name for channel in channels[:_NAMES_SHOWN])
-    return f"{names} and {more} more" if more > 0 else names
+    return list_names([channel.name for channel in channels])

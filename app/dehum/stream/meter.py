@@ -51,6 +51,11 @@ class Meter:
         self.faults = Faults(layout)
         self.trend = Trend(layout.width)
 
+    @property
+    def settled(self) -> bool:
+        """Whether the stream is long enough for its spectra to leave the start out."""
+        return self.length // self._rows > _SETTLING_WINDOWS
+
     def take(self, raw: Block, cleaned: Block) -> None:
         while len(raw):
             filled = self.length % self._rows

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from dehum.analysis.lines import locate
 from dehum.analysis.spectrum import Spectra
 from dehum.cancel.base import Outcome
-from dehum.pipeline.findings import ChannelHum, measure_channels
-from dehum.pipeline.treatment import GRIDS_HZ
-from dehum.pipeline.verdict import describe_faults, describe_hum, describe_remains
+from dehum.pipeline.findings import ChannelHum, measure_channels, seen_mains
+from dehum.pipeline.treatment import blind_spot
+from dehum.pipeline.verdict import describe_faults, describe_hum, describe_remains, describe_remedy
 from dehum.report import ChannelReport, Report, Skipped
 from dehum.stream.faults import CLIPPED, GAP
 from dehum.stream.meter import Meter
 from dehum.stream.request import StreamRequest
 
 _NO_HUM = ChannelHum([], None, None, present=False, remains=False)
+_TOO_BRIEF = "The stream was so short that this includes the time taken to find the hum."
 
 
 def report_on(request: StreamRequest, outcome: Outcome, meter: Meter) -> Report:
@@ -22,6 +22,12 @@ def report_on(request: StreamRequest, outcome: Outcome, meter: Meter) -> Report:
     channels = [_channel(request, outcome, meter, index, hum) for index, hum in enumerate(hums)]
     remains = describe_remains(channels)
     summary = describe_hum(mains_hz, channels) + (f". {remains}" if remains else "")
+    warnings = [*outcome.warnings, *describe_faults(channels)]
+    if mains_hz is None:
+        warnings += blind_spot(request.method, request.options.fs)
+    if remains:
+        remedy = describe_remedy(request.method, mains_hz, channels)
+        warnings.append(f"{remains} {remedy if meter.settled else _TOO_BRIEF}")
     parameters = request.flat()
     for described_elsewhere in ("method", "fs", "channels", "unit"):
         del parameters[described_elsewhere]
@@ -30,7 +36,7 @@ def report_on(request: StreamRequest, outcome: Outcome, meter: Meter) -> Report:
         hum_found=mains_hz is not None,
         mains_hz=mains_hz and round(mains_hz, 4),
         channels=channels,
-        warnings=[*outcome.warnings, *describe_faults(channels), *filter(None, [remains])],
+        warnings=warnings,
         method=request.method.name,
         parameters=parameters,
         hum_remains=bool(remains),
@@ -47,13 +53,12 @@ def _measure(
         return nothing
     # A fixed filter's frequency is what it was told, which need not be where the hum is.
     measured = request.method.finds_mains or request.mains_hz is None
-    found_hz = mains_hz = outcome.mains_hz if measured else None
-    if mains_hz is None and before is not None:
-        given = [request.mains_hz] if request.mains_hz else []
-        mains_hz = locate(before, given) or locate(before, GRIDS_HZ)
+    found_hz = outcome.mains_hz if measured else None
+    mains_hz = seen_mains(request.method, found_hz, [before])
     if mains_hz is None:
         return nothing
-    hums = measure_channels(request.options.fs, outcome, mains_hz, before, after) if before else []
+    units = [request.options.unit] * request.options.width
+    hums = measure_channels(units, outcome, mains_hz, before, after)
     if found_hz is None and not any(hum.present for hum in hums):
         return nothing
     return mains_hz, hums or nothing[1]

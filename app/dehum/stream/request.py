@@ -16,7 +16,8 @@ from dehum.errors import LimitError, OptionError, SignalError
 from dehum.limits import Limits
 from dehum.options import Options, Rate
 from dehum.pipeline.request import known_options, share_of
-from dehum.pipeline.treatment import GRIDS_HZ
+from dehum.pipeline.treatment import GRIDS_HZ, nominal_mains
+from dehum.pipeline.verdict import AT_NYQUIST_HZ
 from dehum.stream.limits import StreamLimits
 
 _MOST_DELAY_S = 30
@@ -84,7 +85,7 @@ class StreamRequest:
 
     @property
     def mains_hz(self) -> float | None:
-        return None if self.method.mains == "auto" else self.method.mains
+        return nominal_mains(self.method)
 
     def flat(self) -> dict[str, Any]:
         """Return every option, defaults too, so that a later release opens the same stream."""
@@ -129,7 +130,8 @@ class StreamRequest:
                 option="rails",
             )
         least_hz = 2 * (self.mains_hz or GRIDS_HZ[0])
-        may_alias = self.method.finds_mains and options.fs > 2 * LOWEST_ALIAS_HZ
+        at_nyquist = self.mains_hz and self.mains_hz - options.fs / 2 < AT_NYQUIST_HZ
+        may_alias = self.method.finds_mains and options.fs > 2 * LOWEST_ALIAS_HZ and not at_nyquist
         if self.method.needs_mains and options.fs <= least_hz and not may_alias:
             raise SignalError(
                 f"A rate of {options.fs:g} Hz cannot hold {least_hz / 2:g} Hz hum: that takes more "

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dehum.cancel.base import Outcome
+from dehum.pipeline.treatment import blind_spot
+from dehum.pipeline.verdict import list_names
 from dehum.stream.faults import Signal
 from dehum.stream.meter import Meter
 from dehum.stream.request import StreamRequest
-
-_NAMES_SHOWN = 4
 
 _SIGNAL_WARNINGS: dict[Signal, str] = {
     "missing": "No samples from {}: a lead may be off.",
@@ -61,12 +61,13 @@ def status_of(request: StreamRequest, outcome: Outcome, meter: Meter) -> Status:
     for fault, words in _SIGNAL_WARNINGS.items():
         if fault in signals:
             warnings += _warn(words, names, [signal == fault for signal in signals])
+    unseen = blind_spot(request.method, request.options.fs) if outcome.mains_hz is None else []
     return Status(
         locked=outcome.mains_hz is not None,
         mains_hz=None if outcome.mains_hz is None else round(float(outcome.mains_hz), 4),
         channels=tuple(map(ChannelStatus, names, hums, rising, signals)),
         warnings=tuple(warnings),
-        cautions=outcome.warnings,
+        cautions=(*outcome.warnings, *unseen),
     )
 
 
@@ -81,5 +82,4 @@ def _amplitudes(outcome: Outcome, meter: Meter) -> list[float]:
 
 def _warn(words: str, names: Sequence[str], concerned: Iterable[bool]) -> list[str]:
     named = [name for name, chosen in zip(names, concerned, strict=True) if chosen]
-    more = f" and {len(named) - _NAMES_SHOWN} more" if len(named) > _NAMES_SHOWN else ""
-    return [words.format(", ".join(named[:_NAMES_SHOWN]) + more)] if named else []
+    return [words.format(list_names(named))] if named else []

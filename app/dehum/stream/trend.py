@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dehum.cancel.base import State
+from dehum.pipeline.findings import GONE_SHARE
 from dehum.recording import Floats
 
 _RISE = 2.0
@@ -19,9 +20,6 @@ it is raised: so the warning stands for some minutes, and ends if the higher lev
 
 _VISIBLE_SHARE = 0.01
 """Hum under this share of the signal's swing (10 uV on a 1 mV ECG) is not worth a warning."""
-
-_GONE_SHARE = 0.001
-"""Nor does hum remain once it is 60 dB down, even with no ECG beneath it."""
 
 
 class Trend:
@@ -54,7 +52,7 @@ class Trend:
         raised = humming & (before > np.maximum(_RISE * self._usual, visible)) & (self._seen_s > 0)
         self.hum[:] = before * humming
         self._raised_s[:] = (self._raised_s + 1) * raised
-        leaking = leaking & (after > np.maximum(visible, _GONE_SHARE * before))
+        leaking = leaking & (after > np.maximum(visible, GONE_SHARE * before))
         self._leaking_s[:] = (self._leaking_s + 1) * leaking
         self._seen_s += known
         span_s = np.where(raised, _ACCEPTING_S, np.minimum(self._seen_s, _LEARNING_S))

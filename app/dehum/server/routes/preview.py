@@ -17,6 +17,7 @@ from dehum.errors import OptionError
 from dehum.formats import Part
 from dehum.options import Options
 from dehum.pipeline.analyzing import spectrum_curve
+from dehum.pipeline.verdict import measurable_after
 from dehum.recording import Break, Recording, block_ranges
 from dehum.report import Report, Spectrum
 from dehum.server import schema
@@ -66,6 +67,7 @@ class _Channel(BaseModel):
     breaks: list[Break]
     spectrum_before: Spectrum | None
     spectrum_after: Spectrum | None
+    measurable_after: bool
 
 
 class _Group(BaseModel):
@@ -112,9 +114,10 @@ async def preview(request: Request) -> Response:
     The answer is a uint32 length, that many bytes of JSON, and float32 samples, all little-endian.
     The JSON has the `report`; `duration_s`; the `start_s` and `stop_s` of the part that is sent;
     the `format` that was read and the `output_formats` on offer; `channels`, each with `name`,
-    `unit`, `fs`, `breaks`, `spectrum_before` and `spectrum_after`; and `groups` of channels that
-    share a time line. For each group in turn come `rows` rows of its `channels` from row `start`
-    as they were, then the same rows cleaned. A missing sample is NaN.
+    `unit`, `fs`, `breaks`, `spectrum_before`, `spectrum_after` and `measurable_after` (false if
+    the report's `hum_after` is only the noise); and `groups` of channels that share a time line.
+    For each group in turn come `rows` rows of its `channels` from row `start` as they were, then
+    the same rows cleaned. A missing sample is NaN.
     """
 
     def work(asked: _Asked, parts: Sequence[Part], workspace: Workspace) -> Answer:
@@ -129,7 +132,7 @@ async def preview(request: Request) -> Response:
             duration_s=_duration_s(before),
             start_s=span_s[0],
             stop_s=span_s[1],
-            channels=_channels(before, after, workspace),
+            channels=_channels(before, after, report, workspace),
             groups=[_group(before, channels, *span_s) for channels in before.groups()],
             report=report,
         )
@@ -161,7 +164,9 @@ def _group(recording: Recording, channels: list[int], start_s: float, stop_s: fl
     return _Group(channels=channels, start=start, rows=stop - start)
 
 
-def _channels(before: Recording, after: Recording, workspace: Workspace) -> list[_Channel]:
+def _channels(
+    before: Recording, after: Recording, report: Report, workspace: Workspace
+) -> list[_Channel]:
     measured = range(min(len(before.channels), _MOST_SPECTRA))
     first = _spectra(before, measured, workspace)
     second = first | _spectra(after, sorted(after.changed.intersection(measured)), workspace)
@@ -173,6 +178,7 @@ def _channels(before: Recording, after: Recording, workspace: Workspace) -> list
             breaks=list(channel.breaks),
             spectrum_before=first.get(index),
             spectrum_after=second.get(index),
+            measurable_after=measurable_after(report.channels[index]),
         )
         for index, channel in enumerate(before.channels)
     ]

@@ -46,16 +46,22 @@ function headline(report) {
   return report.hum_found ? ["good", "Hum removed"] : ["good", "Nothing to remove"];
 }
 
-/** What a Verdict shows for a report. */
-export function verdictOn(report) {
+/** The report's channels, with no figure for what is left where that is only the noise. */
+function reportedChannels({ report, channels }) {
+  return report.channels.map((channel, index) =>
+    channel.hum_after && !channels[index].measurable_after ? { ...channel, hum_after: 0 } : channel,
+  );
+}
+
+/** What a Verdict shows for a preview. */
+export function verdictOn(preview) {
+  const { report } = preview;
   const [tone, title] = headline(report);
-  const worst = report.channels[worstChannel(report)];
-  // The server judges whether what is left stands out of the noise, and the figure must agree.
-  const inTheNoise = report.summary.includes("too little to measure");
+  const worst = reportedChannels(preview)[worstChannel(report)];
   const figures = [
     ["Mains", hertz(report.mains_hz)],
     ["Hum before", amplitude(worst.hum_before, worst.unit)],
-    ["Hum after", amplitude(inTheNoise ? 0 : worst.hum_after, worst.unit)],
+    ["Hum after", amplitude(worst.hum_after, worst.unit)],
   ];
   return {
     tone,
@@ -72,7 +78,8 @@ export function describeRecording({ channels, duration_s: seconds }) {
   return `${counted(channels.length, "channel")} · ${rates} Hz · ${duration(seconds)}`;
 }
 
-export function channelTable({ channels }) {
+export function channelTable(preview) {
+  const channels = reportedChannels(preview);
   const time = (count, fs) => (count ? duration(count / fs) : NOTHING);
   const hum = (value, { hum_before: before, unit }) => (before ? amplitude(value, unit) : NOTHING);
   const columns = [

@@ -54,7 +54,7 @@ function strip(title, side, preview, { chosen, viewer }) {
 export function preparePrintout({ files, preview }, traces, lead) {
   const { method, parameters, version } = preview.report;
   const verdict = new Verdict("Verdict");
-  verdict.show(verdictOn(preview.report));
+  verdict.show(verdictOn(preview));
   const settings = Object.entries(parameters)
     .filter(([, value]) => value != null)
     .map(([name, value]) => `${name} ${value}`);
@@ -76,7 +76,7 @@ export function preparePrintout({ files, preview }, traces, lead) {
     strip("After", "after", preview, traces),
     card(
       "Hum in each lead",
-      channelTable(preview.report),
+      channelTable(preview),
       skippedHarmonics(preview.report.harmonics_skipped),
     ),
     h(

@@ -40,15 +40,11 @@ export class Results {
     if (preview.start_s !== this.result?.preview.start_s) this.traces.viewer.startS = 0;
     this.result = result;
     this.element.hidden = false;
-    this.verdict.show(verdictOn(preview.report));
+    this.verdict.show(verdictOn(preview));
     this.traces.show(preview, fresh);
     this.showParts(preview);
     this.showSpectrum();
-    fill(
-      this.leads,
-      channelTable(preview.report),
-      skippedHarmonics(preview.report.harmonics_skipped),
-    );
+    fill(this.leads, channelTable(preview), skippedHarmonics(preview.report.harmonics_skipped));
   }
 
   clear() {
