@@ -147,3 +147,11 @@ def test_crests_of_hum_that_graze_a_rail_are_bridged_with_a_warning():
     )
     assert peak_uv(cleaned[50:-50], truth[50:-50]) < 60  # left alone, they are 900 uV spikes
     assert "rail" in outcome.warnings[0]
+
+
+def test_one_short_burst_in_a_long_recording_is_removed_and_reported():
+    truth = heart(250, 200)
+    burst = hum(truth, 250, size=lambda time: 0.5 * (np.abs(time - 100.1) < 0.3), shape={1: 1})
+    cleaned, outcome = recorded(truth + burst, 250)
+    assert peak_uv(cleaned, truth) < 15
+    assert outcome.mains_hz == pytest.approx(50, abs=0.2)

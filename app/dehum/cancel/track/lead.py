@@ -111,6 +111,10 @@ class LeadHum:
             trust[line] /= 1 + frame_hz * (weights[line] * np.abs(departure) ** 2).mean()
         return trust
 
+    def middles(self, shorter_than: int) -> list[int]:
+        """The middle frame of each short piece, which evenly spaced frames might miss."""
+        return [(a + b) // 2 for a, b in self._pieces() if b - a < 2 * shorter_than]
+
     def move_cut(self, index: int, frame: int) -> None:
         old, self.cuts[index] = self.cuts[index], frame
         for series in (self._gain, *self._departures.values()):

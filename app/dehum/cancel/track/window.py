@@ -253,6 +253,7 @@ class WindowFit:
         grid = self._grid
         step = max(grid.frames(_TRACE_S), len(self._wander) // _TRACE_POINTS)
         at = np.arange(min(step, len(self._wander)) // 2, len(self._wander), step)
+        at = np.union1d(at, [m for lead in self._leads for m in lead.middles(step)]).astype(int)
         powers = np.abs([lead.amplitude_at(len(self._orders), at) for lead in self._leads]) ** 2
         hz = grid.mains_hz + np.gradient(self._wander)[at] * grid.frame_hz / (2 * np.pi)
         held = powers.any(axis=1) & (self._blanks.filled[:, at] > 0)
