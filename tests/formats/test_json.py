@@ -45,6 +45,7 @@ SHAPES = {
         {"time": dict(enumerate(TIMES)), "I": dict(enumerate(ONE)), "II": dict(enumerate(TWO))},
         "I II",
     ),
+    "numbered leads": ({"1": {"fs": 500, "data": ONE}, "2": {"fs": 500, "data": TWO}}, "1 2"),
     "a data frame by rows": (dict(enumerate(RECORDS)), "I II"),
     "a data frame indexed by time": ({"I": dict(zip(TIMES, ONE, strict=True))}, "I"),
     "a series indexed by date": (

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from dehum.errors import AbandonedError, DehumError, FormatError, LimitError
+from dehum.errors import AbandonedError, DehumError, FormatError, LimitError, OptionError
 from dehum.formats.base import Part, ReadOptions, settle_rate
 from dehum.limits import MIB, Limits
 from dehum.recording import Break, Channel, microvolts_per
@@ -22,13 +22,8 @@ _MAGNITUDES = (1e-30, 1e30)
 """Outside these a scale factor is damage, and squares of the samples could overflow."""
 
 
-def only_part(parts: Sequence[Part], title: str) -> tuple[Part, int]:
-    """Return the one file of a recording, once it has all arrived, and its size."""
-    if len(parts) != 1:
-        raise FormatError(
-            f"{title} keeps a recording in one file, but {len(parts)} were sent. "
-            "Send each in a request of its own."
-        )
+def only_part(parts: Sequence[Part]) -> tuple[Part, int]:
+    """Return the one file that the registry chose, once it has all arrived, and its size."""
     return parts[0], parts[0].wait()
 
 
@@ -44,7 +39,7 @@ def check_size(size_bytes: int, what: str, limits: Limits) -> None:
 
 def whole_file(parts: Sequence[Part], title: str, limits: Limits) -> bytes:
     """Read a format that cannot go through in blocks."""
-    part, size = only_part(parts, title)
+    part, size = only_part(parts)
     check_size(size, f"This {title} file", limits)
     return part.path.read_bytes()
 
@@ -67,6 +62,20 @@ def check_channel_count(count: int, title: str, limits: Limits) -> None:
             f"This {title} file has {count} channels; the limit is {limits.max_channels} "
             "(DEHUM_MAX_CHANNELS)."
         )
+
+
+def check_has_samples(channels: Sequence[Channel]) -> None:
+    if not any(channel.length for channel in channels):
+        raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+
+
+def which_variable(choices: Sequence[str], reason: str) -> OptionError:
+    """Build the refusal that asks which member, sheet or key holds the samples."""
+    return OptionError(
+        f"{reason}. Choose with `variable` among: {', '.join(choices):.600}.",
+        option="variable",
+        choices=choices[:200],
+    )
 
 
 def damaged(title: str, fault: str) -> FormatError:
@@ -100,13 +109,12 @@ def usable_rate(rate_hz: float | None) -> float | None:
 def settle_channels(
     channels: Sequence[Channel], options: ReadOptions
 ) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
-    """Apply the caller's `fs` and `unit` to channels as the file gives them; add any warning.
+    """Apply the caller's `fs` to channels as the file gives them; add any warning.
 
     A channel whose file gives no rate has NaN. Among several rates, `fs` stands for the one that
     it matches, or else for the fastest voltage's; the others keep their ratio to that.
     """
-    if not any(channel.length for channel in channels):
-        raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+    check_has_samples(channels)
     main = max(
         channels,
         key=lambda channel: (
@@ -122,7 +130,6 @@ def settle_channels(
         replace(
             channel,
             fs=fs if stated is None or channel.fs == stated else channel.fs * speed,
-            unit=channel.unit or options.unit or "",
             breaks=tuple(Break(jump.index, jump.onset_s / speed) for jump in channel.breaks),
         )
         for channel in channels

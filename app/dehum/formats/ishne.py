@@ -27,7 +27,7 @@ _LEADS = dict(enumerate(_LEAD_NAMES.split(), 2))
 
 
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    part, size = only_part(parts, _TITLE)
+    part, size = only_part(parts)
     if size < _FIXED_BYTES:
         raise damaged(_TITLE, "it ends inside its header")
     head = read_at(part.path, 0, _FIXED_BYTES).tobytes()

@@ -1,6 +1,5 @@
 """JSON lines: dehum's header, blocks and closing report; or in, a log with one sample a line."""
 
-import re
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -38,7 +37,7 @@ class _Stores:
 def recognises(head: bytes) -> bool:
     """Look for a first line that is a whole object or list, and another after it."""
     lines = plain_head(head).lstrip().split(b"\n", 1)
-    first = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", lines[0])
+    first = document.without_strings(lines[0])
     closed = first.count(b"{") + first.count(b"[") == first.count(b"}") + first.count(b"]")
     more = len(lines) > 1 and lines[1].lstrip()[:1] in (b"{", b"[")
     return document.looks_like_json(head) and closed and more

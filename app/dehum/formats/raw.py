@@ -23,7 +23,7 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
         )
     check_channel_count(width, _TITLE, workspace.limits)
     fs, _ = settle_rate(None, options)
-    part, size = only_part(parts, "Headerless binary")
+    part, size = only_part(parts)
     length, spare = divmod(size, width * sample_type.size)
     if spare:
         raise FormatError(

@@ -37,7 +37,7 @@ from dehum.formats import (
     xlsx,
 )
 from dehum.formats.base import HEAD_BYTES, Format, Output, Part, ReadOptions
-from dehum.formats.checks import check_channel_count, damaged
+from dehum.formats.checks import check_channel_count, check_has_samples, damaged, which_variable
 from dehum.formats.text.source import plain_head
 from dehum.recording import Recording
 from dehum.workspace import Workspace
@@ -108,8 +108,7 @@ def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> R
                 file.wait()
         recording = form.read(files, options, workspace)
     check_channel_count(len(recording.channels), form.title, workspace.limits)
-    if not any(channel.length for channel in recording.channels):
-        raise FormatError("The file has a header but no samples, so there is nothing to clean.")
+    check_has_samples(recording.channels)
     if sent > len(files):
         aside = f"Only {files[0].name!r:.80} was read, of the {sent} files sent."
         recording = replace(recording, warnings=(*recording.warnings, aside))
@@ -174,13 +173,8 @@ def _choose(files: list[Part], options: ReadOptions) -> tuple[Format, list[Part]
     if not found:
         raise refusal
     if len(found) > 1:
-        choices = [file.name for file, _ in found]
-        raise OptionError(
-            f"There are {len(found)} recordings here. Send one, or name it with `variable`: "
-            f"{', '.join(choices):.600}.",
-            option="variable",
-            choices=choices[:200],
-        )
+        names = [file.name for file, _ in found]
+        raise which_variable(names, f"There are {len(found)} recordings here")
     ((file, form),) = found
     rest = tuple(name for name in asked if not _is_named(file, [name]))
     return form, [file], options.model_copy(update={"variable": rest or None})

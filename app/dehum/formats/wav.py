@@ -48,7 +48,7 @@ def _recognises(head: bytes) -> bool:
 
 
 def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    part, size = only_part(parts, _TITLE)
+    part, size = only_part(parts)
     head = read_at(part.path, 0, 12).tobytes()
     order: Order = "big" if head[:4] == b"RIFX" else "little"
     layout, notes, data = b"", b"", None

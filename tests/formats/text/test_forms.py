@@ -241,6 +241,9 @@ FORMS = {
         "%Sample Rate = 500.0 Hz\n" + lines("{i}, {0:.3f}, {1:.3f}", TWO).replace(".", ","),
         names="ch1 ch2",
     ),
+    "whole numbers, unevenly spaced": Form(
+        lines("{i}, {0:.0f},{1:.0f}", PAIR), PAIR, "ch1 ch2", options=GIVEN
+    ),
     "a data frame of whole numbers": Form(
         "0,1\n" + lines("{0:.0f},{1:.0f}", PAIR), PAIR, "0 1", options=GIVEN
     ),

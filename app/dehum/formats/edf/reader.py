@@ -113,7 +113,7 @@ class _Timeline:
 def read(
     flavour: Flavour, parts: Sequence[Part], options: ReadOptions, workspace: Workspace
 ) -> Recording:
-    part, size = only_part(parts, flavour.title)
+    part, size = only_part(parts)
     header = Header.load(flavour, part.path, workspace.limits)
     warnings: list[str] = []
     file = _open(part.path, size, header, warnings)

@@ -79,7 +79,7 @@ def unkeyed(document: Any) -> Any:
         return document
     rows = list(document.values())
     if (index := _index(document)) is not None:
-        if all(isinstance(row, dict) for row in rows):
+        if all(isinstance(row, dict) and list not in map(type, row.values()) for row in rows):
             return [dict.fromkeys(index, key) | row for key, row in document.items()]
         return {**index, "samples": rows} if not isinstance(rows[0], dict | list) else document
     alike = all(isinstance(row, dict) and list(row) == list(rows[0]) for row in rows)

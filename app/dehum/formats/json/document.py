@@ -25,6 +25,11 @@ def looks_like_json(head: bytes) -> bool:
     return _OPENING.match(plain_head(head)) is not None
 
 
+def without_strings(data: bytes) -> bytes:
+    """Leave only what gives JSON text its structure, and its numbers."""
+    return re.sub(_STRING, b"", data)
+
+
 def check_size(size_bytes: int, limits: Limits) -> None:
     if size_bytes > limits.max_json_bytes:
         raise LimitError(
@@ -62,7 +67,7 @@ def parse(data: bytes, limits: Limits, first_line: int = 1) -> Any:
 
 def check_depth(data: bytes, limits: Limits) -> None:
     """Refuse JSON text that is nested too deep, without parsing it."""
-    brackets = np.frombuffer(re.sub(_STRING, b"", data).translate(None, _NOT_BRACKETS), np.uint8)
+    brackets = np.frombuffer(without_strings(data).translate(None, _NOT_BRACKETS), np.uint8)
     steps = (brackets & 2).astype(np.int8) - 1  # that bit is set in [ and {, and clear in ] and }
     depth = int(steps.cumsum(dtype=np.int32).max(initial=0))
     if depth > limits.max_json_depth:

@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from dehum.errors import FormatError, OptionError
+from dehum.errors import FormatError
 from dehum.formats.base import ReadOptions
-from dehum.formats.checks import HIGHEST_MAINS_HZ, check_channel_count, settle_channels
+from dehum.formats.checks import (
+    HIGHEST_MAINS_HZ,
+    check_channel_count,
+    settle_channels,
+    which_variable,
+)
 from dehum.formats.json.arrays import Series, from_records, to_block, to_floats, to_series, unkeyed
 from dehum.formats.json.document import positive
 from dehum.formats.table import names
@@ -50,12 +55,9 @@ class _Context:
                     found = replace(found, headings=tuple(value or ()))
                 elif key == "units" and _is_words(value):
                     found = replace(found, units=tuple(value or ()))
-            elif key.lower() in ("freq", "frequency") and isinstance(value, int | float):
-                found = (
-                    found
-                    if found.fs or value <= HIGHEST_MAINS_HZ
-                    else replace(found, fs=float(value))
-                )
+            elif key.lower() in ("freq", "frequency"):
+                if isinstance(value, int | float) and value > HIGHEST_MAINS_HZ and not found.fs:
+                    found = replace(found, fs=float(value))
             elif names.names_rate(key) or key.lower() in ("rate", "hz", "rate_hz", "sr"):
                 rate = re.sub(r"(?i)\s*hz$", "", value) if isinstance(value, str) else value
                 found = replace(found, fs=positive(rate, f"`{key}`"))
@@ -177,23 +179,17 @@ def _descend(
     flat = [key for key in flat if not isinstance(value[key][0], dict)]
     if len(flat) == len(keys) and len({sizes[key] for key in keys}) == 1:
         if options.variable and not asked and not place:
-            raise _which(list(sizes), f"`variable` cannot be {','.join(options.variable)!r:.80}")
+            raise which_variable(
+                list(sizes), f"`variable` cannot be {','.join(options.variable)!r:.80}"
+            )
         return {key: value[key] for key in keys}, context, place
     if len(keys) > 1 and all(_is_channel(value[key]) for key in keys):
         return [{"name": key, **value[key]} for key in keys], context, place
     usual = [key for key in keys if key in _SAMPLE_KEYS]
     if len(keys) > 1 and len(usual) != 1:
-        raise _which(keys, "The JSON holds several things that could be the samples")
+        raise which_variable(keys, "The JSON holds several things that could be the samples")
     key = (usual or keys)[0]
     return _descend(value[key], context, prefix + key[:40], options)
-
-
-def _which(keys: list[str], reason: str) -> OptionError:
-    return OptionError(
-        f"{reason}. Choose with `variable` among: {', '.join(keys):.400}.",
-        option="variable",
-        choices=keys[:100],
-    )
 
 
 def _series(

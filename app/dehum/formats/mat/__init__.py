@@ -55,7 +55,7 @@ def _recognises(head: bytes) -> bool:
 
 
 def _read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    part, size = only_part(parts, _TITLE)
+    part, size = only_part(parts)
     check_size(size, "This MAT file", workspace.limits)
     version = next(version for version in _VERSIONS if version.recognises(part.head()))
     with naming_damage(_TITLE, "a variable"):

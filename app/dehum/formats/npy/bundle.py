@@ -43,7 +43,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    part, _ = only_part(parts, _TITLE)
+    part, _ = only_part(parts)
     with naming_damage(_TITLE, "its archive"):
         arrays, pickled = workspace.run(lambda: _load(part, workspace.limits))
     variables = Variables({k: v for item in arrays.items() for k, v in flatten(*item).items()})

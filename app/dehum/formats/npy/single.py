@@ -40,7 +40,7 @@ class _Structured:
 
 
 def read(parts: Sequence[Part], options: ReadOptions, workspace: Workspace) -> Recording:
-    part, size = only_part(parts, _TITLE)
+    part, size = only_part(parts)
     with part.path.open("rb") as file:
         header, offset = Header.load(file, _TITLE), file.tell()
     _check(header, size - offset)

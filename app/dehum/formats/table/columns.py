@@ -98,7 +98,7 @@ def to_recording(
             name = column.name or f"ch{len(channels)}"
             channel = Channel(name, timing.rate_hz, length, column.unit, index in auxiliary)
             channels.append(replace(channel, breaks=timing.breaks))
-    settled, rate_warnings = settle_channels(channels, options.model_copy(update={"unit": None}))
+    settled, rate_warnings = settle_channels(channels, options)
     recording = Recording(
         settled,
         _Picked(table.samples, picked),

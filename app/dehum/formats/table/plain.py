@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from dehum.formats.table.names import join_heading
-from dehum.recording import Block, Channel, Floats, Recording, block_ranges
+from dehum.recording import Block, Channel, Floats, Integers, Recording, block_ranges
 
 
-def sample_times(channel: Channel, start: int, stop: int) -> Floats:
+def sample_times(channel: Channel, rows: Integers) -> Floats:
     """Return when those samples were taken, in seconds after the first, across any jumps."""
     firsts = np.array([0, *(jump.index for jump in channel.breaks)])
     onsets = np.array([0.0, *(jump.onset_s for jump in channel.breaks)])
-    rows = np.arange(start, stop)
     stretch = np.searchsorted(firsts, rows, side="right") - 1
     times: Floats = onsets[stretch] + (rows - firsts[stretch]) / channel.fs
     return np.round(times, 12) if channel.breaks else times
@@ -46,7 +45,7 @@ class PlainTable:
         for group in self._groups:
             first = self._recording.channels[group[0]]
             if (end := min(stop, first.length)) > start:
-                block[: end - start, column] = sample_times(first, start, end)
+                block[: end - start, column] = sample_times(first, np.arange(start, end))
                 samples = self._recording.samples.read(group, start, end)
                 block[: end - start, column + 1 : column + 1 + len(group)] = samples
             column += 1 + len(group)

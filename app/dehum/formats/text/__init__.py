@@ -45,10 +45,9 @@ def write(
 ) -> Output:
     """Give text back in its own form, and anything else as CSV, or with tabs for `text`."""
     origin = recording.origin
-    own_form = isinstance(origin, TextOrigin) and name in ("text", recording.format)
     if (
-        own_form
-        and isinstance(origin, TextOrigin)
+        isinstance(origin, TextOrigin)
+        and name in ("text", recording.format)
         and len(origin.columns) == len(recording.channels)
     ):
         return rewrite(recording, origin, workspace)

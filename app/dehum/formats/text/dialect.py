@@ -26,8 +26,11 @@ _PAIR = re.compile(rb"(?<![\d.:,])(-?\d+),(\d+)(?![\d.:,])")
 _TYPESET = re.compile("(\u2212)|\u200e|\u200f|\u061c".encode())
 """The true minus sign and the direction marks that some locales put before a number."""
 
-_COMMA_AND_SPACE = re.compile(rb"(?=.*\d,\d)\s*(?:-?\d+(?:,\d+)?, )+(?:-?\d+(?:,\d+)?|\d+:.*)\s*")
+_COMMA_AND_SPACE = re.compile(rb"\s*(?:-?\d+(?:,\d+)?, )+(?:-?\d+(?:,\d+)?|\d+:.*)\s*")
 """`7, -1,25, 3,50`: what a program that prints ", " between values gives under decimal commas."""
+
+_SURE_FRACTION = re.compile(rb"-0,\d|\d,0\d|\d,\d+, -?\d+,\d")
+"""What whole numbers with uneven spacing, as in `7, 512,498`, do not look like."""
 
 _USUAL_NUMBER = re.compile(r"-?\d{1,30}(?:[.,]\d{1,30})?")
 _SPACED_NUMBER = re.compile(rb"(?<!\S)-?\d[\d.]*(?!\S)")
@@ -116,7 +119,8 @@ def find_separator(
     if (hint := _HINT.fullmatch(lines[0])) and hint[1] in SEPARATORS.values():
         return hint[1]
     sample = spread(body)[::-3]
-    if options.decimal_mark != "point" and all(map(_COMMA_AND_SPACE.fullmatch, sample)):
+    listed = options.decimal_mark != "point" and all(map(_COMMA_AND_SPACE.fullmatch, sample))
+    if listed and (options.decimal_mark or any(map(_SURE_FRACTION.search, body))):
         return b" "
     joined = b"\n".join(line.strip(b" ") for line in sample)
     scores = {

@@ -13,6 +13,7 @@ from dehum.formats.base import Part, ReadOptions
 from dehum.formats.checks import check_channel_count
 from dehum.formats.table import names
 from dehum.formats.table.columns import Column, Table, to_recording
+from dehum.formats.table.plain import sample_times
 from dehum.formats.text.dialect import split
 from dehum.formats.text.layout import Layout, find_layout
 from dehum.formats.text.pieces import Parser, Piece, Rows, cut_pieces
@@ -148,14 +149,8 @@ def _first_date(parser: Parser) -> datetime | None:
 
 
 def _annotations(notes: Sequence[tuple[int, str]], recording: Recording) -> tuple[Annotation, ...]:
-    first = recording.channels[0]
-    rows = [0, *(jump.index for jump in first.breaks)]
-    onsets = [0.0, *(jump.onset_s for jump in first.breaks)]
-    stretches = np.searchsorted(rows, [row for row, _ in notes], side="right") - 1
-    return tuple(
-        Annotation(onsets[stretch] + (row - rows[stretch]) / first.fs, text)
-        for (row, text), stretch in zip(notes, stretches, strict=True)
-    )
+    times = sample_times(recording.channels[0], np.array([row for row, _ in notes], np.int64))
+    return tuple(map(Annotation, times.tolist(), (text for _, text in notes)))
 
 
 def _warnings(parser: Parser, found: _Gathered, options: ReadOptions) -> list[str]:

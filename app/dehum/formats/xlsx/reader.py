@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from dehum.errors import FormatError, OptionError
+from dehum.errors import FormatError
 from dehum.formats.archives import open_zip
 from dehum.formats.base import Part, ReadOptions
-from dehum.formats.checks import check_size, damaged, naming_damage
+from dehum.formats.checks import check_size, damaged, naming_damage, which_variable
 from dehum.formats.text import reader as text_reader
 from dehum.limits import Limits
 from dehum.recording import Recording
@@ -86,7 +86,9 @@ def _sheet_as_text(part: Part, options: ReadOptions) -> tuple[str, bytes]:
         with part.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             asked = [name for name in options.variable or () if name in workbook.sheet_names]
             if options.variable and not asked:
-                raise _which(workbook.sheet_names, f"There is no sheet {options.variable[0]!r:.40}")
+                raise which_variable(
+                    workbook.sheet_names, f"There is no sheet {options.variable[0]!r:.40}"
+                )
             sheet = asked[0] if asked else _sheet_of_samples(workbook)
             rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     except BaseException as error:
@@ -110,16 +112,8 @@ def _sheet_of_samples(workbook: Any) -> str:
     least = _SIDE_SHEET_SHARE * max(counts.values())
     full = [name for name, count in counts.items() if count >= least]
     if len(full) > 1:
-        raise _which(full, "Several sheets could hold the samples")
+        raise which_variable(full, "Several sheets could hold the samples")
     return str(full[0])
-
-
-def _which(sheets: Sequence[str], reason: str) -> OptionError:
-    return OptionError(
-        f"{reason}. Choose with `variable` among: {', '.join(sheets)}.",
-        option="variable",
-        choices=sheets,
-    )
 
 
 def _cell_text(cell: object) -> str:
