@@ -71,7 +71,9 @@ def test_the_zero_that_heads_an_unnamed_series_is_no_sample(workspace):
     np.testing.assert_array_equal(
         signals(read("0\n" + lines("{0}", counts), workspace, fs=500))[1], counts
     )
-    assert read("0\n" + lines("{0:g}", ONE), workspace, fs=500).channels[0].length == 301
+    doubtful = read("0\n" + lines("{0:g}", ONE), workspace, fs=500)
+    assert doubtful.channels[0].length == 301
+    assert "read as a sample" in doubtful.warnings[0]
 
 
 def test_a_lone_blank_line_is_spacing_and_is_mentioned(workspace):

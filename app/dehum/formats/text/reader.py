@@ -164,6 +164,8 @@ def _warnings(parser: Parser, found: _Gathered, options: ReadOptions) -> list[st
             f"{found.skipped_blanks} blank line(s) among the samples were passed over. If they "
             "stand for missing samples, write NaN there."
         )
+    if not layout.header and parser.source.read(layout.start, 2) in (b"0\n", b"0\r"):
+        warnings.append("The 0 on line 1 was read as a sample. If it is a heading, make it a word.")
     if code_page not in ("utf-8", "cp1252"):
         warnings.append(f"The file is not UTF-8; its names were read as {code_page}, by a guess.")
     odd_mark = {b",": ",", b";": "."}.get(layout.separator)
