@@ -15,11 +15,17 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return value
+
+
 COMMAS = BeforeValidator(_as_list)
 """Lets a list be given as one value, or as text such as `1,3,5`."""
 
-Rate = Annotated[float, Field(ge=1e-3, le=1e7)]
-Mains = Annotated[float, Field(ge=1, le=1e5)] | Literal["auto"]
+Rate = Annotated[float, Field(ge=1e-3, le=1e7), BeforeValidator(_no_flag)]
+Mains = Annotated[float, Field(ge=1, le=1e5), BeforeValidator(_no_flag)] | Literal["auto"]
 Orders = Annotated[
     tuple[Annotated[int, Field(ge=1, le=1000)], ...], Field(min_length=1, max_length=200), COMMAS
 ]
@@ -57,7 +63,7 @@ class Parameters(Options):
 
 def unknown_option(name: str, known: list[str]) -> OptionError:
     """Build the refusal for a name that is not an option, with the nearest one that is."""
-    close = get_close_matches(name, known, n=1)
+    close = get_close_matches(name[:80].lower(), known, n=1)
     hint = f"Did you mean `{close[0]}`? " if close else ""
     return OptionError(
         f"`{name[:80]}` is not an option here. {hint}The options are: {', '.join(known)}.",
@@ -67,7 +73,8 @@ def unknown_option(name: str, known: list[str]) -> OptionError:
 
 
 def _explain(error: ValidationError, given: Mapping[str, object]) -> OptionError:
-    faults = error.errors()
+    # A list whose items were refused is also reported as too short, which would only confuse.
+    faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
     place = faults[0]["loc"][:1]
     reasons = " or ".join(
         dict.fromkeys(

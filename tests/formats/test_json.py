@@ -156,3 +156,9 @@ def test_limits_on_size_and_depth():
         with pytest.raises(LimitError, match="nested 2000 deep"):
             read("[" * 2000 + "]" * 2000, workspace)
         assert read('{"note": "[[[[[[", "fs": 9, "samples": [1]}', workspace).channels[0].fs == 9
+
+
+def test_options_beside_the_samples_are_refused_not_ignored(workspace):
+    body = json.dumps({"fs": 500, "samples": ONE, "method": "allpass"}).encode()
+    with pytest.raises(OptionError, match="give it as an option"):
+        read(workspace, body)

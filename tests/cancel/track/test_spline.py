@@ -5,15 +5,16 @@ import pytest
 from scipy.interpolate import BSpline
 
 from dehum.cancel.track import spline
+from dehum.cancel.track.smoothing import smooth, smooth_rhythm
 
 
 def test_every_fit_on_the_ladder_equals_a_dense_solution():
     rng, count, spacing = np.random.default_rng(0), 203, 8
     weights, values = rng.uniform(0, 2, count), rng.standard_normal(count)
     gram, right = spline._normal_equations(
-        (weights * values)[None], weights, spline._basis(spacing), np.zeros(1)
+        (weights * values)[None], weights, spline.basis(spacing), np.zeros(1)
     )
-    knots, factors = len(gram), spline._factorise(gram, 3.0)
+    knots, factors = len(gram), spline._factorise(gram, 3.0, *spline.PLAIN)
     solved, misfit = np.empty((knots, len(spline._LADDER))), np.zeros(len(spline._LADDER))
     spline._solve(gram, factors, right[0], solved, misfit)
     freedom = spline._freedom(gram, factors)
@@ -35,11 +36,18 @@ def test_every_fit_on_the_ladder_equals_a_dense_solution():
 def test_smoothness_suits_the_curve(period, most_error):
     curve = 5 * np.cos(2 * np.pi * np.arange(3000) / period)
     noisy = curve + np.random.default_rng(1).standard_normal(len(curve))
-    fitted, _ = spline.smooth(noisy[None], np.ones(len(curve)))
+    fitted, *_ = smooth(noisy[None], np.ones(len(curve)))
     assert np.sqrt(np.mean((fitted[0] - curve) ** 2)) < most_error
 
 
 def test_no_data_give_zero():
-    fitted, merit = spline.smooth(np.zeros((2, 50)), np.zeros(50))
+    fitted, merit, *_ = smooth(np.zeros((2, 50)), np.zeros(50))
     assert not fitted.any()
     assert merit == 0
+
+
+def test_a_rhythm_is_fitted_more_closely_than_a_curve_that_is_only_smooth():
+    curve, weights = 5 * np.sin(2 * np.pi * np.arange(900) / 170), np.ones(900)
+    noisy = (curve + np.random.default_rng(2).standard_normal(900))[None]
+    plain, rhythmic = smooth(noisy, weights).rows[0], smooth_rhythm(noisy, weights, 0.5)
+    assert np.std(rhythmic - curve) < 0.75 * np.std(plain - curve)

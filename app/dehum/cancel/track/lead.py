@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from dehum.analysis.noise import BIN_FRAMES, NOISE_DOUBT
-from dehum.cancel.track.spline import smooth
+from dehum.cancel.track.smoothing import smooth, smooth_rhythm
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats, Integers
 
@@ -66,7 +66,7 @@ class LeadHum:
         """Fit the gain, no quicker than `top` cycles a frame, to the lines that have `trust`."""
         for start, stop in self._pieces():
             sums, totals, uneven = _gain_evidence(frames, weights, self._gain, trust, start, stop)
-            self._gain[start:stop] = smooth(sums, totals, top)[0][0] if uneven > _GAIN_Z else 1.0
+            self._gain[start:stop] = smooth_rhythm(sums, totals, top) if uneven > _GAIN_Z else 1.0
 
     def add_phase_evidence(
         self, frames: Complexes, weights: Floats, orders: Floats, trust: Floats, sums: Floats
@@ -91,7 +91,7 @@ class LeadHum:
         residual = frames - self._shared(len(frames)) if uneven else frames
         for line, start, stop in uneven:
             precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
-            fitted, merit = smooth(
+            fitted, merit, _, _ = smooth(
                 precision * np.array([left.real, left.imag]), precision, tops[line]
             )
             if merit > _DEPARTURE_MERIT:

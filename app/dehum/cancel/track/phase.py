@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dehum.analysis.noise import BIN_FRAMES, bin_sums
-from dehum.cancel.track.spline import smooth
+from dehum.cancel.track.smoothing import smooth
 from dehum.jit import kernel
 from dehum.recording import Complexes, Floats
 
@@ -108,7 +108,7 @@ def smooth_phase(
         trend = np.linspace(old[0], old[-1], stop - start)
         sums = weight * (old - trend) + errors[start:stop]
         top = min(top_cutoff, _TOP_CUTOFF, weight.mean() / _PHASE_FIT_SNR)
-        piece = trend + smooth(sums[None], weight, max(top, _LEAST_CUTOFF))[0][0]
+        piece = trend + smooth(sums[None], weight, max(top, _LEAST_CUTOFF)).rows[0]
         if start:
             piece += result[start - 1] + piece[1] - 2 * piece[0]
         result[start:stop] = piece

@@ -1,4 +1,4 @@
-"""Smooth a weighted series with no tuning: many penalised splines, averaged by their merit.
+"""Many penalised splines through one weighted series, averaged by their merit.
 
 These are P-splines (Eilers and Marx, 1996): cubic B-splines with a penalty on differences of
 their coefficients. Every order and stiffness on a ladder is solved at once, across the lanes of
@@ -7,18 +7,12 @@ Mallows's, which is steadier than picking one.
 """
 
 from functools import cache
-from itertools import pairwise
 from math import comb
 
 import numpy as np
 
-from dehum.analysis.noise import NOISE_DOUBT
 from dehum.jit import kernel
 from dehum.recording import Floats, Integers
-
-_KNOT_FRAMES = (24, 8, 2)
-_LEAST_COARSE_FRAMES = 1000
-"""Knot spacings, tried in turn while the fit strains at them. Only long series need the first."""
 
 _BAND = 5
 
@@ -52,33 +46,30 @@ _STIFFNESS = np.array(
 _DIFFERENCES = np.array(
     [[(-1.0) ** i * comb(order, i) for i in range(_BAND)] for order in range(1, _BAND)]
 )
-_REFINE_ABOVE = 0.14
-_REFINE_Z = 4.0
-"""A fit this supple (in cycles a knot), or that leaves this much, is tried with closer knots."""
+TOP_CUTOFF = float(_CUTOFFS.max())
+
+Penalties = tuple[Floats, Floats]
+"""An operator on the coefficients for each order, and its stiffness in each fit."""
+
+PLAIN: Penalties = (_DIFFERENCES, _STIFFNESS)
+
+_RHYTHM_NARROWING = 0.3
+_MOST_STIFFNESS = 1e10
 
 
-def smooth(sums: Floats, weights: Floats, top_cutoff: float = 0.5) -> tuple[Floats, float]:
-    """Fit rows of `sums` (weight times value) that share `weights`, the values' precisions.
-
-    No fit follows changes quicker than `top_cutoff` cycles a frame. Returns the fitted rows, and
-    how much better they are than zero, in chi-squared net of their freedom.
-    """
-    spacings = _KNOT_FRAMES[len(weights) < _LEAST_COARSE_FRAMES :]
-    fitted, merit, cutoff = _smooth(sums, weights, _basis(spacings[0]), top_cutoff * spacings[0])
-    for wider, spacing in pairwise(spacings):
-        strained = cutoff > _REFINE_ABOVE
-        if wider == _KNOT_FRAMES[0] and not strained:  # these knots are blind to a heart's rhythm
-            strained = _unexplained(sums, weights, fitted, spacing) > _REFINE_Z
-        if not strained or top_cutoff * wider < _CUTOFFS.max():
-            break
-        finer, finer_merit, cutoff = _smooth(sums, weights, _basis(spacing), top_cutoff * spacing)
-        if finer_merit > merit:
-            fitted, merit = finer, finer_merit
-    return fitted, merit
+def resonant(turn: float) -> Penalties:
+    """Return penalties whose two higher orders spare a wave of `turn` radians a knot."""
+    wave, operators = [1, -2 * np.cos(turn), 1], _DIFFERENCES.copy()
+    operators[2, :4], operators[3] = np.convolve(wave, [1, -1]), np.convolve(wave, wave)
+    edges = turn + 2 * np.pi * _RHYTHM_NARROWING * _CUTOFFS
+    gains = np.abs(operators[2:] @ np.exp(1j * np.outer(np.arange(_BAND), edges))) ** 2
+    stiffness = _STIFFNESS.copy()
+    stiffness[2:] = (stiffness[2:] > 0) / (gains + 1 / _MOST_STIFFNESS)
+    return operators, stiffness
 
 
 @cache
-def _basis(spacing: int) -> Floats:
+def basis(spacing: int) -> Floats:
     u = (np.arange(spacing) + 0.5) / spacing
     v = 1 - u
     pieces = [v**3, 4 - 6 * u**2 + 3 * u**3, 4 - 6 * v**2 + 3 * v**3, u**3]
@@ -86,8 +77,13 @@ def _basis(spacing: int) -> Floats:
 
 
 @kernel
-def _smooth(
-    sums: Floats, weights: Floats, basis: Floats, top_cutoff: float
+def fit(
+    sums: Floats,
+    weights: Floats,
+    basis: Floats,
+    top_cutoff: float,
+    operators: Floats,
+    stiffness: Floats,
 ) -> tuple[Floats, float, float]:
     """Return the averaged fit, its merit, and the cut-off of the best of the fits."""
     rows, count = sums.shape
@@ -104,7 +100,7 @@ def _smooth(
         means[r] = mean / total
         merit += mean * mean / total
     gram, right = _normal_equations(sums, weights, basis, means)
-    factors = _factorise(gram, total / len(gram))
+    factors = _factorise(gram, total / len(gram), operators, stiffness)
     risk, solved = _freedom(gram, factors), np.empty((rows, len(gram), _Q))
     for q in range(_Q):
         risk[q] *= _FREEDOM_COST * rows if q == 0 or _CUTOFFS[q] <= top_cutoff else np.inf
@@ -125,20 +121,6 @@ def _smooth(
             c[j] = means[r] + mixed / whole
         _draw(c, basis, weights, fitted[r])
     return fitted, merit - risk[best], _CUTOFFS[best]
-
-
-@kernel
-def _unexplained(sums: Floats, weights: Floats, fitted: Floats, size: int) -> float:
-    """Return by how many standard deviations the residual, in bins of `size`, exceeds noise."""
-    excess = bins = 0.0
-    for r in range(len(sums)):
-        for start in range(0, len(weights) - size, size):
-            left = total = 0.0
-            for m in range(start, start + size):
-                left, total = left + sums[r, m] - weights[m] * fitted[r, m], total + weights[m]
-            if total > 0:
-                excess, bins = excess + left * left / total - 1, bins + 1
-    return float(excess / np.sqrt(2 * bins + 1 + (NOISE_DOUBT * bins) ** 2))
 
 
 @kernel
@@ -214,26 +196,28 @@ def _backwards(count: int) -> Integers:
 
 
 @kernel
-def _penalty_row(j: int, knots: int, scale: float, penalty: Floats) -> None:
+def _penalty_row(
+    j: int, knots: int, scale: float, operators: Floats, stiffness: Floats, penalty: Floats
+) -> None:
     for i in range(len(penalty)):
         penalty[i] = 0.0
     for p in range(1, _BAND):
         for i in range(max(0, j + p + 1 - knots), min(p, j) + 1):
             for d in range(p - i + 1):
-                size = scale * _DIFFERENCES[p - 1, i] * _DIFFERENCES[p - 1, i + d]
+                size = scale * operators[p - 1, i] * operators[p - 1, i + d]
                 for q in range(_Q):
-                    penalty[d * _Q + q] += size * _STIFFNESS[p - 1, q]
+                    penalty[d * _Q + q] += size * stiffness[p - 1, q]
 
 
 @kernel
-def _factorise(gram: Floats, scale: float) -> Floats:
+def _factorise(gram: Floats, scale: float, operators: Floats, stiffness: Floats) -> Floats:
     """Factor each B'WB + penalty as L D L': row j holds 1/D[j], then L[j+1, j] to L[j+4, j]."""
     knots = len(gram)
     factors = np.empty((knots, _BAND * _Q))
     penalty, s = np.zeros(_BAND * _Q), np.zeros(10 * _Q)
     for j in range(knots):
         if j <= _BAND or j >= knots - _BAND:
-            _penalty_row(j, knots, scale, penalty)
+            _penalty_row(j, knots, scale, operators, stiffness, penalty)
         f = factors[j]
         g0, g1, g2, g3 = gram[j, 0] + 1e-9 * scale, gram[j, 1], gram[j, 2], gram[j, 3]
         for q in range(_Q):

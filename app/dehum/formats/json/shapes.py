@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dehum.errors import FormatError
+from dehum.errors import FormatError, OptionError
 from dehum.formats.base import ReadOptions
 from dehum.formats.checks import (
     HIGHEST_MAINS_HZ,
@@ -28,6 +28,20 @@ from dehum.workspace import Workspace
 _SAMPLE_KEYS = ("samples", "data", "values", "signal", "signals", "ecg", "leads", "channels")
 _NAME_KEYS = ("channels", "names", "channel_names", "leads", "labels", "columns", "sig_name")
 _SIDE_KEYS = ("report", "annotations", "units")
+_CLEANING_OPTIONS = frozenset(
+    [
+        "method",
+        "mains",
+        "harmonics",
+        "bandwidth_hz",
+        "phase",
+        "sos",
+        "taps",
+        "design",
+        "highpass_hz",
+        "lowpass_hz",
+    ]
+)
 _FEWEST_SIDEWAYS_VALUES = 33
 """Under `samples`, shorter inner lists are always rows, as in a stream's chunks."""
 
@@ -68,6 +82,7 @@ class _Context:
 
 def read_document(document: Any, options: ReadOptions, workspace: Workspace) -> Recording:
     limits, top = workspace.limits, document if isinstance(document, dict) else {}
+    _refuse_options(top)
     found, context, place = _descend(unkeyed(document), _Context(), "", options)
     if _is_channel_list(found):
         channels, columns = _own_channels(found, context, place, limits)
@@ -85,6 +100,16 @@ def read_document(document: Any, options: ReadOptions, workspace: Workspace) -> 
         table = Table(labels, samples, len(series[0][1]), context.fs)
         recording, _ = to_recording(table, options, workspace)
     return with_extras(replace(recording, format="json"), top)
+
+
+def _refuse_options(top: Mapping[str, Any]) -> None:
+    """A body shaped like a request would otherwise be cleaned by another method than it names."""
+    for name in sorted(_CLEANING_OPTIONS & top.keys()) if "samples" in top else ():
+        raise OptionError(
+            f"The JSON holds `{name}`, but it is read only as a recording. Take `{name}` out, and "
+            "give it as an option: in the query, as a form field or as a flag.",
+            option=name,
+        )
 
 
 def _with_unit(column: Column, own: str, context: _Context) -> Column:

@@ -1,0 +1,23 @@
+"""Refusals of options say what is wrong, and no more."""
+
+import pytest
+
+from dehum.cancel.registry import parse_method
+from dehum.errors import OptionError
+from dehum.formats import ReadOptions
+
+
+def test_a_refused_item_does_not_also_make_its_list_too_short():
+    with pytest.raises(OptionError, match="greater than or equal to 1") as refusal:
+        parse_method({"harmonics": "0"})
+    assert "at least 1 item" not in refusal.value.detail
+
+
+def test_a_name_in_the_wrong_case_gets_a_hint():
+    with pytest.raises(OptionError, match="Did you mean `q`"):
+        parse_method({"method": "biquad", "Q": 30})
+
+
+def test_true_is_not_a_rate():
+    with pytest.raises(OptionError, match="should be a number"):
+        ReadOptions.parse({"fs": True})
