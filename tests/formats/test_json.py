@@ -161,4 +161,4 @@ def test_limits_on_size_and_depth():
 def test_options_beside_the_samples_are_refused_not_ignored(workspace):
     body = json.dumps({"fs": 500, "samples": ONE, "method": "allpass"}).encode()
     with pytest.raises(OptionError, match="give it as an option"):
-        read(workspace, body)
+        read(body, workspace)

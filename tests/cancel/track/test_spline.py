@@ -48,6 +48,7 @@ def test_no_data_give_zero():
 
 def test_a_rhythm_is_fitted_more_closely_than_a_curve_that_is_only_smooth():
     curve, weights = 5 * np.sin(2 * np.pi * np.arange(900) / 170), np.ones(900)
-    noisy = (curve + np.random.default_rng(2).standard_normal(900))[None]
-    plain, rhythmic = smooth(noisy, weights).rows[0], smooth_rhythm(noisy, weights, 0.5)
+    trials = curve + np.random.default_rng(2).standard_normal((8, 1, 900))
+    plain = [smooth(noisy, weights).rows[0] for noisy in trials]
+    rhythmic = [smooth_rhythm(noisy, weights, 0.5) for noisy in trials]
     assert np.std(rhythmic - curve) < 0.75 * np.std(plain - curve)

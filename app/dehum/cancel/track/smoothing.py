@@ -18,6 +18,7 @@ _REFINE_ABOVE = 0.14
 _REFINE_Z = 4.0
 """A fit this supple (in cycles a knot), or that leaves this much, is tried with closer knots."""
 
+_RHYTHM_ROUNDS = 2
 _LEAST_CYCLES = 1.5
 _RHYTHM_MERIT = 6.0
 """A rhythm must show this many cycles, and fit better by this much, since its rate was chosen."""
@@ -56,15 +57,22 @@ def smooth_rhythm(sums: Floats, weights: Floats, top_cutoff: float) -> Floats:
     Knowing the rhythm, a fit can draw on other breaths, which matters most at the ends.
     """
     plain = smooth(sums, weights, top_cutoff)
-    steps = np.diff(plain.rows[0, :: plain.spacing])[1:-1]
-    if plain.cutoff * len(steps) < _LEAST_CYCLES or len(steps) < 3:
-        return np.asarray(plain.rows[0])
-    cosine = steps[1:-1] @ (steps[:-2] + steps[2:]) / (2 * steps[1:-1] @ steps[1:-1] + 1e-300)
-    turn = np.arccos(np.clip(cosine, -1, 1))
-    if turn * len(steps) < 2 * np.pi * _LEAST_CYCLES:
-        return np.asarray(plain.rows[0])
-    rhythmic = _fit(sums, weights, plain.spacing, top_cutoff, spline.resonant(turn))
-    return np.asarray((rhythmic if rhythmic.merit > plain.merit + _RHYTHM_MERIT else plain).rows[0])
+    best = fit = plain
+    # A rhythmic fit tells the rate better than the plain one that it started from.
+    for _ in range(_RHYTHM_ROUNDS):
+        steps = np.diff(fit.rows[0, :: plain.spacing])[1:-1]
+        if plain.cutoff * len(steps) < _LEAST_CYCLES:
+            break
+        middle = steps[1:-1]
+        cosine = middle @ (steps[:-2] + steps[2:]) / (2 * middle @ middle + 1e-300)
+        turn = float(np.arccos(np.clip(cosine, -1, 1)))
+        if turn * len(steps) < 2 * np.pi * _LEAST_CYCLES:
+            break
+        fit = _fit(sums, weights, plain.spacing, top_cutoff, spline.resonant(turn))
+        if fit.merit < plain.merit:
+            break
+        best = fit if fit.merit > max(best.merit, plain.merit + _RHYTHM_MERIT) else best
+    return np.asarray(best.rows[0])
 
 
 def _fit(

@@ -28,20 +28,10 @@ from dehum.workspace import Workspace
 _SAMPLE_KEYS = ("samples", "data", "values", "signal", "signals", "ecg", "leads", "channels")
 _NAME_KEYS = ("channels", "names", "channel_names", "leads", "labels", "columns", "sig_name")
 _SIDE_KEYS = ("report", "annotations", "units")
-_CLEANING_OPTIONS = frozenset(
-    [
-        "method",
-        "mains",
-        "harmonics",
-        "bandwidth_hz",
-        "phase",
-        "sos",
-        "taps",
-        "design",
-        "highpass_hz",
-        "lowpass_hz",
-    ]
-)
+_CLEANING_OPTIONS = {
+    "method", "mains", "harmonics", "bandwidth_hz", "phase",
+    "sos", "taps", "design", "highpass_hz", "lowpass_hz",
+}  # fmt: skip
 _FEWEST_SIDEWAYS_VALUES = 33
 """Under `samples`, shorter inner lists are always rows, as in a stream's chunks."""
 
