@@ -1,5 +1,6 @@
 """One lead's hum: between cuts, a fixed wave shape times one gain, and what departs from that."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,9 @@ _PRESENT_SNR = 9.0
 _DEPARTURE_Z = 5.0
 _DEPARTURE_MERIT = 25.0
 """A harmonic moves on its own only if a quick test, and then the fit itself, say so plainly."""
+
+_KNOWN_LINE_SHARE = 0.4
+"""In troubled hum, a line that is there already needs only this share of that evidence."""
 
 _GAIN_Z = 0.5
 """Residuals more even than this leave the gain constant without a fit."""
@@ -38,15 +42,11 @@ class LeadHum:
         held = {int(line) for shape in self._shapes for line in shape.nonzero()[0]}
         return held | self._departures.keys()
 
-    def _shared(self, lines: int) -> Complexes:
-        """Shape times gain, for `lines` lines: those not yet fitted are zero."""
+    def amplitude(self, lines: int) -> Complexes:
+        """The model, for `lines` lines: those not yet fitted are zero."""
         model = np.empty((lines, len(self._gain)), np.complex128)
         for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
             _scale(shape, self._gain, start, stop, model)
-        return model
-
-    def amplitude(self, lines: int) -> Complexes:
-        model = self._shared(lines)
         for line, departure in self._departures.items():
             model[line] += departure
         return model
@@ -75,34 +75,28 @@ class LeadHum:
         for start, stop in self._pieces():
             _phase_evidence(frames, weights, self._gain, orders, trust, start, stop, sums)
 
-    def _uneven(self, frames: Complexes, weights: Floats) -> list[tuple[int, int, int]]:
-        """List the (line, start, stop) in which shape times gain leaves more than noise."""
-        return [
-            (line, start, stop)
-            for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True)
-            for line, z in enumerate(_leftover(frames, weights, shape, self._gain, start, stop))
-            if z > _DEPARTURE_Z
-        ]
-
     def fit_departures(self, frames: Complexes, weights: Floats, tops: Floats) -> None:
         """Follow what each line does on its own, where the data show that it does anything."""
         self._departures = {}
-        uneven = self._uneven(frames, weights)
-        residual = frames - self._shared(len(frames)) if uneven else frames
-        for line, start, stop in uneven:
-            precision, left = 2 * weights[line, start:stop], residual[line, start:stop]
-            fitted, merit, _, _ = smooth(
-                precision * np.array([left.real, left.imag]), precision, tops[line]
-            )
-            if merit > _DEPARTURE_MERIT:
-                departure = self._departures.setdefault(line, np.zeros(len(self._gain), complex))
-                departure[start:stop] = fitted[0] + 1j * fitted[1]
+        for line, span, fitted in self._find_departures(frames, weights, tops, _KNOWN_LINE_SHARE):
+            self._departures.setdefault(line, np.zeros(len(self._gain), complex))[span] = fitted
 
     def would_depart(self, frames: Complexes, weights: Floats, tops: Floats) -> bool:
-        """Tell whether any line does anything on its own, without following it yet."""
-        self.fit_departures(frames, weights, tops)
-        departs, self._departures = self.departs, {}
-        return departs
+        """Tell whether any line plainly does anything on its own, without following it yet."""
+        return any(self._find_departures(frames, weights, tops, 1.0))
+
+    def _find_departures(
+        self, frames: Complexes, weights: Floats, tops: Floats, known_share: float
+    ) -> Iterator[tuple[int, slice, Complexes]]:
+        for (start, stop), shape in zip(self._pieces(), self._shapes, strict=True):
+            span, needs = slice(start, stop), np.where(shape, known_share, 1.0)
+            uneven = _leftover(frames, weights, shape, self._gain, start, stop)
+            for line in (uneven > needs * _DEPARTURE_Z).nonzero()[0].tolist():
+                left = frames[line, span] - shape[line] * self._gain[span]
+                precision = 2 * weights[line, span]
+                fit = smooth(precision * np.array([left.real, left.imag]), precision, tops[line])
+                if fit.merit > needs[line] * _DEPARTURE_MERIT:
+                    yield line, span, fit.rows[0] + 1j * fit.rows[1]
 
     def trust(self, weights: Floats, frame_hz: float) -> Floats:
         """How far each line speaks for the others: less as its departure outgrows 1 s of noise."""
