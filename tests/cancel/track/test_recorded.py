@@ -155,3 +155,12 @@ def test_one_short_burst_in_a_long_recording_is_removed_and_reported():
     cleaned, outcome = recorded(truth + burst, 250)
     assert peak_uv(cleaned, truth) < 15
     assert outcome.mains_hz == pytest.approx(50, abs=0.2)
+
+
+@given(st.sampled_from([200, 250, 300, 360, 500]), st.sampled_from([50, 60]), st.integers(-30, 30))
+def test_aliases_that_crowd_one_place_do_not_make_the_fit_diverge(fs, grid_hz, centihertz):
+    truth, hz = heart(fs, 10), grid_hz + centihertz / 100
+    shown = {k: abs(k * hz - fs * round(k * hz / fs)) for k in range(1, 10)}
+    shape = {k: 0.3 ** (k > 1) / k for k, at in shown.items() if 31 < at < fs / 2 - 0.1}
+    cleaned, _ = recorded(truth + hum(truth, fs, hz, shape=shape), fs)
+    assert peak_uv(cleaned, truth) < 30

@@ -98,6 +98,12 @@ class Lines:
         ]
         return np.array([hz / self.grid.frame_hz for hz in room_hz])
 
+    def company(self, orders: tuple[int, ...], within: float) -> Floats:
+        """For each order, count the lines and mirror images `within` so many cycles a frame."""
+        shown = np.array([self.shown_hz(order) for order in orders])
+        distances = np.subtract.outer(shown, np.concatenate([shown, self.grid.fs - shown]))
+        return np.asarray((np.abs(distances) < within * self.grid.frame_hz).sum(axis=1), float)
+
     def _alone(self, order: int, others: Iterable[int]) -> bool:
         return all(abs(self.shown_hz(order) - self.shown_hz(k)) > _SAME_LINE_HZ for k in others)
 

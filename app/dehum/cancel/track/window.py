@@ -27,7 +27,7 @@ _CROWDED_PASSES, _TOUCHING_PASSES = 2, 5
 _CROWDED = 0.7
 _TOUCHING = 0.04
 """Lines nearer than these, in cycles a frame, leak into each other; and cannot be told apart in a
-short piece, so that each takes only half of what is left."""
+short piece."""
 
 _CLEARANCE_SHARE = 1 / 3
 """No fit follows changes quicker than this share of the distance to the next line."""
@@ -44,6 +44,9 @@ _GRAZE_WARNING = (
 
 _LEAKY_TURN, _LEAK_SNR = 0.02, 2.0
 """Leaks matter from this many radians a frame, or this signal-to-noise ratio times their square."""
+
+_WORSE = 1.1
+"""A lead whose last pass is this much rougher than its best one goes back to that."""
 
 _SETTLED = 0.1
 """The phase has settled once a pass moves it by less chi-squared a frame than this."""
@@ -72,6 +75,7 @@ class WindowFit:
         self._wander = np.zeros(count)
         self._breaks: list[int] = []
         self._aliases: set[int] = set()
+        self._best: tuple[Floats, Floats] | None = None
         clearance = self._lines.clearance((self._pilot,), ())[0]
         self._top = _CLEARANCE_SHARE * clearance
         owed = self._first_pass(finest=max(2, round(0.6 / clearance)))
@@ -80,7 +84,17 @@ class WindowFit:
                 owed = self._crowding_passes()
             if not owed:
                 break
+            self._keep_best()
             owed = self._next_pass(owed) - 1
+
+    def _keep_best(self) -> None:
+        """Note each lead's residual if it is the least rough so far."""
+        self._blanks.bridge(self._left)
+        roughness = _roughness(self._left)
+        if self._best is None:
+            self._best = self._left.copy(), roughness
+        better = roughness < self._best[1]
+        self._best[0][better], self._best[1][better] = self._left[better], roughness[better]
 
     def result(self) -> tuple[Block, Outcome]:
         """Return the block without its hum, and what was found."""
@@ -90,6 +104,9 @@ class WindowFit:
         if refused:
             self._subtract()
         self._blanks.bridge(self._left)
+        if self._best is not None and not refused:
+            worse = ~(_roughness(self._left) < _WORSE * self._best[1])
+            self._left[worse] = self._best[0][worse]
         grazed = sum(self._restore_blanks(index) for index in self._blanks.masks)
         cleaned = np.empty((self._length, len(self._leads)))
         unfold(self._left, cleaned)
@@ -151,11 +168,13 @@ class WindowFit:
         frames = self._frames_left(self._orders)
         weights = measured_weights(frames, self._usable, self._blanks.least)
         clearance = self._lines.clearance(self._orders, self._present() | self._aliases)
-        halved = (clearance < _TOUCHING) & (np.array(self._orders) != self._pilot)
-        frames[:, halved] /= 2
+        # Lines that touch all see one residual. Unless they share it out, the passes diverge.
+        company = self._lines.company(self._orders, _TOUCHING)
+        company[self._orders.index(self._pilot)] = 1
+        frames /= company[:, None]
         for lead, z in zip(self._leads, frames, strict=True):
             z += lead.amplitude(len(z))
-        moved = self._fit_shared(frames, weights)
+        moved = self._fit_shared(frames, weights * company[:, None])
         tops = _CLEARANCE_SHARE * np.maximum(clearance, _TOUCHING)
         for lead, z, w in zip(self._leads, frames, weights, strict=True):
             lead.fit_departures(z, w, tops)
@@ -268,3 +287,9 @@ class WindowFit:
             time_s=tuple(((at - 0.5) / grid.frame_hz).tolist()),
             frequency_hz=tuple(np.where(heard, hz, np.nan).tolist()),
         )
+
+
+def _roughness(folded: Floats) -> Floats:
+    """Return each lead's power from sample to sample, which any hum left in it adds to."""
+    steps = np.diff(folded[:, :, 1:-2], axis=1)
+    return np.asarray(np.einsum("cjm,cjm->c", steps, steps))
