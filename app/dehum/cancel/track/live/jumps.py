@@ -119,7 +119,11 @@ def take_jump(setup: Setup, memory: Memory, lead: int) -> None:
                 + _FIRST_LOOK_ERROR * abs(lines[k, s.MISS]) ** 2
             )
             bank.restart(
-                shapes[k], setup.shape_rungs, shape, variance if setup.plain[k] else s.UNKNOWN, 0.0
+                shapes[k],
+                setup.shape_rungs[k],
+                shape,
+                variance if setup.plain[k] else s.UNKNOWN,
+                0.0,
             )
     for k in range(len(lines)):
         lines[k, s.MISS] = lines[k, s.LAST_MISS] = lines[k, s.FIRST_MISS] = 0j

@@ -128,7 +128,7 @@ def correct(setup: Setup, memory: Memory, carrier: Complexes) -> bool:
         ):
             bank.restart(gain, setup.gain_rungs, 1 + 0j, 0.0, 0.0)
             for k in range(len(lines)):
-                bank.restart(shapes[k], setup.shape_rungs, 0j, s.UNKNOWN, 0.0)
+                bank.restart(shapes[k], setup.shape_rungs[k], 0j, s.UNKNOWN, 0.0)
                 publish_shape(shapes, lines, k)
         publish_gain(gain, facts)
         g = gain[bank.VALUE]
@@ -136,7 +136,7 @@ def correct(setup: Setup, memory: Memory, carrier: Complexes) -> bool:
             own = lines[k, s.PENDING] * (1 / g) - leaked(setup.leaks, lines, carrier, k, 0.0)
             usual = _LEAST_SHAPE_WEIGHT / (noise[k, s.LEVEL] * noise[k, s.SCALE] + 1e-300)
             seen, weight = own * carrier[k].conjugate(), noise[k, s.WEIGHT] * g * g
-            bank.advance(shapes[k], setup.shape_rungs, seen, weight, usual)
+            bank.advance(shapes[k], setup.shape_rungs[k], seen, weight, usual)
             publish_shape(shapes, lines, k)
             held |= lines[k, s.SHAPE] * facts[s.GAIN] != 0
     return held

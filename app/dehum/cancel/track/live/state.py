@@ -59,6 +59,11 @@ _SHAPE_MEMBERS = (
     (1, 0.002, 0), (1, 0.02, 3), (1, 0.06, 4), (1, 0.2, 5),
     (2, 0.2, 6), (2, 0.45, 6), (2, 1.0, 7), (2, 2.2, 8),
 )
+_TOUCHING_MEMBERS = (
+    (1, 0.002, 0), (1, 0.01, 2), (1, 0.025, 3), (1, 0.06, 4),
+    (1, 0.12, 5), (1, 0.25, 5), (1, 0.5, 6), (1, 1.0, 7),
+)
+"""A line that touches another or its mirror is partly unseen, and a slope would run away."""
 # fmt: on
 _PHASE_START, _GAIN_START = (2.0, 0.3), (0.3, 0.5)
 """How far the slope (a second) and the curvature (a second squared) are in doubt at a start."""
@@ -84,7 +89,7 @@ class Setup(NamedTuple):
     )
     phase_rungs: Floats
     gain_rungs: Floats
-    shape_rungs: Floats
+    shape_rungs: Floats  # for each line
     every: Floats  # 1 for each line
     # Room to work in, so that the inner loop makes no arrays.
     waves: Floats  # lines x (cosine, sine) x a frame's samples
@@ -121,6 +126,7 @@ def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
     ranked = sorted(orders, key=lambda order: (order % 2 == 0, order))
     room = [lines.clearance(orders, ranked[: ranked.index(k)])[i] for i, k in enumerate(orders)]
     clear = np.array(room) * grid.frame_hz > _TOUCHING_HZ
+    trusted = clear | (np.array(orders) == pilot)
     return Setup(
         grid.hop,
         delay,
@@ -128,12 +134,12 @@ def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
         np.array(orders, np.int64),
         np.stack([taps.real, taps.imag], axis=1),
         np.array([lines.allows(order) for order in orders], np.float64),
-        np.array(clear | (np.array(orders) == pilot), np.float64),
+        trusted.astype(np.float64),
         np.isin(np.arange(len(orders)), [PILOT, *well_apart(grid, orders)]).astype(np.float64),
         _leaks(grid, orders, taps),
         _rungs(_PHASE_MEMBERS, grid, *_PHASE_START),
         _rungs(_GAIN_MEMBERS, grid, *_GAIN_START),
-        _rungs(_SHAPE_MEMBERS, grid),
+        np.array([_rungs(_SHAPE_MEMBERS if each else _TOUCHING_MEMBERS, grid) for each in trusted]),
         np.ones(len(orders)),
         np.empty((len(orders), 2, taps.shape[1])),
         np.empty(taps.shape[1]),
@@ -180,6 +186,7 @@ def fresh_memory(setup: Setup, layout: Layout, samples: int) -> Memory:
     memory.noise[:, :, SCALE] = 1.0
     bank.restart(memory.phase, setup.phase_rungs, 0j, 0.0, 0.0)
     bank.restart(memory.gains[0], setup.gain_rungs, 1 + 0j, 0.0, 0.0)
-    bank.restart(memory.shapes[0, 0], setup.shape_rungs, 0j, UNKNOWN, 0.0)
-    memory.gains[:], memory.shapes[:] = memory.gains[0], memory.shapes[0, 0]
+    for shape, rungs in zip(memory.shapes[0], setup.shape_rungs, strict=True):
+        bank.restart(shape, rungs, 0j, UNKNOWN, 0.0)
+    memory.gains[:], memory.shapes[:] = memory.gains[0], memory.shapes[0]
     return memory
