@@ -123,7 +123,7 @@ def test_stated_rails_are_spared_from_the_first_touch():
     assert peak_uv(np.where(railed, truth, cleaned)[FS:], truth[FS:]) < 10
 
 
-@pytest.mark.parametrize("hz", [49.95, 50.03, 50.074, 50.2])
+@pytest.mark.parametrize("hz", [49.95, 49.96, 50.03, 50.074, 50.2])
 def test_a_harmonic_beside_nyquist_does_not_run_away(hz):
     truth = heart(FS, 30)
     cleaned, outcome = live(truth + hum(truth, FS, hz, shape={1: 1, 3: 0.2, 5: 0.2}), FS)

@@ -37,7 +37,7 @@ class Lines:
 
     def direct(self, pilot: int) -> tuple[int, ...]:
         """The orders below Nyquist, with `pilot`, the one in which hum was found."""
-        below = range(1, min(self._top, max(HIGHEST_ORDER, *self._named, 1)) + 1)
+        below = range(1, min(self.top, max(HIGHEST_ORDER, *self._named, 1)) + 1)
         return tuple(sorted({pilot, *(k for k in below if not self.obstacle(k, NYQUIST_GUARD_HZ))}))
 
     def aliases(self, orders: tuple[int, ...], present: Collection[int]) -> tuple[int, ...]:
@@ -46,7 +46,7 @@ class Lines:
         even = max(
             (k + _ALIAS_STRIDE for k in present if k > 2 and not k % 2), default=4 * (2 in present)
         )
-        trials = {*range(1, odd + 1, 2), *range(2, even + 1, 2), self._top} & set(
+        trials = {*range(1, odd + 1, 2), *range(2, even + 1, 2), self.top} & set(
             range(1, HIGHEST_ORDER + 1)
         )
         return tuple(
@@ -79,7 +79,7 @@ class Lines:
 
     def skipped(self, treated: Collection[int]) -> dict[int, str]:
         """The orders that a caller would expect to be treated, and cannot be."""
-        top = min(HIGHEST_ORDER, self._top)
+        top = min(HIGHEST_ORDER, self.top)
         expected = self._named or [k for k in range(1, top + 1) if self.allows(k)]
         reasons = {k: self.obstacle(k, NYQUIST_GUARD_HZ) for k in expected if k not in treated}
         return {order: reason for order, reason in reasons.items() if reason}
@@ -108,7 +108,7 @@ class Lines:
         return all(abs(self.shown_hz(order) - self.shown_hz(k)) > _SAME_LINE_HZ for k in others)
 
     @property
-    def _top(self) -> int:
+    def top(self) -> int:
         """The last order below Nyquist, or at it."""
         return int((self.grid.fs / 2 + NYQUIST_GUARD_HZ) / self.grid.mains_hz)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dehum.analysis.frames import FRAME_HOPS, Grid, analysis_taps, well_apart
 from dehum.cancel.base import Layout
-from dehum.cancel.track.lines import Lines
+from dehum.cancel.track.lines import HIGHEST_ORDER, Lines
 from dehum.cancel.track.live import bank
 from dehum.recording import Complexes, Floats, Integers
 
@@ -82,7 +82,7 @@ class Setup(NamedTuple):
     orders: Integers
     taps: Floats  # lines x (real, imaginary) x samples
     removed: Floats  # 1 for lines that the caller wants out
-    trusted: Floats  # 1 for lines clear enough of their mirror image to steer the others
+    trusted: Floats  # 1 for lines clear enough of the rest, and of their mirror, to steer
     plain: Floats  # 1 for lines that a single frame measures free of the others
     leaks: (
         Complexes  # lines x lines x 2: how much of a line, and of its mirror, another's frames show
@@ -121,12 +121,16 @@ def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
     for order in lines.aliases(orders, ()):
         if abs(lines.shown_hz(order) - lines.shown_hz(pilot)) > _TOUCHING_HZ:
             orders += (order,)
+    # An odd harmonic that is at Nyquist now will not stay there, as the mains wanders.
+    if lines.top % 2 and lines.top <= HIGHEST_ORDER and lines.top not in orders:
+        orders += (lines.top,)
     taps = analysis_taps(grid, orders)
     # Of lines that touch, the lowest odd one is the likeliest to be what is really there.
     ranked = sorted(orders, key=lambda order: (order % 2 == 0, order))
     room = [lines.clearance(orders, ranked[: ranked.index(k)])[i] for i, k in enumerate(orders)]
     clear = np.array(room) * grid.frame_hz > _TOUCHING_HZ
-    trusted = clear | (np.array(orders) == pilot)
+    plain = np.isin(np.arange(len(orders)), [PILOT, *well_apart(grid, orders)])
+    trusted = (clear & plain) | (np.array(orders) == pilot)
     return Setup(
         grid.hop,
         delay,
@@ -135,7 +139,7 @@ def set_up(lines: Lines, sighted: int, delay: int) -> Setup:
         np.stack([taps.real, taps.imag], axis=1),
         np.array([lines.allows(order) for order in orders], np.float64),
         trusted.astype(np.float64),
-        np.isin(np.arange(len(orders)), [PILOT, *well_apart(grid, orders)]).astype(np.float64),
+        plain.astype(np.float64),
         _leaks(grid, orders, taps),
         _rungs(_PHASE_MEMBERS, grid, *_PHASE_START),
         _rungs(_GAIN_MEMBERS, grid, *_GAIN_START),
