@@ -24,6 +24,9 @@ def _no_flag(value: Any) -> Any:
 COMMAS = BeforeValidator(_as_list)
 """Lets a list be given as one value, or as text such as `1,3,5`."""
 
+GRIDS_HZ = (50.0, 60.0)
+"""The nominal frequencies of the world's public mains."""
+
 Rate = Annotated[float, Field(ge=1e-3, le=1e7), BeforeValidator(_no_flag)]
 Mains = Annotated[float, Field(ge=1, le=1e5), BeforeValidator(_no_flag)] | Literal["auto"]
 Orders = Annotated[

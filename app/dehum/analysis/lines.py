@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dehum.analysis.frames import alias_hz
 from dehum.analysis.spectrum import Spectra
 from dehum.recording import Flags, Floats
 
@@ -69,7 +70,7 @@ def harmonics_of(
     orders = {*range(1, _HIGHEST_ORDER + 1), *treated}
     for order in sorted(orders, key=lambda order: (order > 1, order not in treated, order)):
         true_hz = order * mains_hz
-        shown_hz = abs(true_hz - fs * round(true_hz / fs))
+        shown_hz = float(alias_hz(true_hz, fs))
         aliased = true_hz > fs / 2
         sought = not aliased or (order <= HIGHEST_ALIASED_ORDER and shown_hz >= LOWEST_ALIAS_HZ)
         if (sought or order in treated) and not any(

@@ -13,11 +13,10 @@ from scipy import ndimage
 from dehum.analysis.blanks import find_blanks
 from dehum.analysis.evidence import brief_evidence, steady_evidence
 from dehum.analysis.frames import Grid, alias_hz, carriers
+from dehum.analysis.lines import LOWEST_ALIAS_HZ
 from dehum.analysis.noise import weigh
+from dehum.options import GRIDS_HZ
 from dehum.recording import Block, Complexes, Flags, Floats
-
-LOWEST_ALIAS_HZ = 30.0
-"""Below this the ECG is strong, so an alias there is neither sought nor removed unasked."""
 
 NYQUIST_GUARD_HZ = 0.5
 """A line this near half the rate cannot be told from its own mirror image."""
@@ -27,7 +26,6 @@ LEAST_FRAMES = 16
 _MIRROR_GUARD_HZ = 1.0
 """The fundamental steers everything else, so it needs more room than that."""
 
-_GRIDS_HZ = (50.0, 60.0)
 AUTO_CENTRE_HZ, _AUTO_REACH_HZ = 55.0, 10.0
 _GIVEN_REACH = 0.08
 _NOMINAL_REACH = 0.01
@@ -79,7 +77,7 @@ def sight_mains(block: Block, fs: float, near_hz: float | None = None) -> Sighti
 
 
 def _nominal(mains_hz: Floats | float, near_hz: float | None) -> Flags:
-    grids = np.array(_GRIDS_HZ if near_hz is None else (near_hz,))
+    grids = np.array(GRIDS_HZ if near_hz is None else (near_hz,))
     return np.asarray(np.abs(np.divide.outer(mains_hz, grids) - 1).min(axis=-1) <= _NOMINAL_REACH)
 
 

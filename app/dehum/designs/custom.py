@@ -13,6 +13,7 @@ from dehum.designs.saved import SavedDesign, open_saved
 from dehum.designs.specification import Specification, afford_order
 from dehum.errors import DesignError
 from dehum.limits import Limits
+from dehum.options import GRIDS_HZ
 
 SOURCES = ("sos", "taps", "design")
 
@@ -21,8 +22,6 @@ _RATE_TOLERANCE = 1e-4
 
 _NOTCHED_DB = -10.0
 """A harmonic that is cut by this much is taken to be one that the filter aims at."""
-
-_GRIDS_HZ = (50.0, 60.0)
 
 
 class Custom(Specification):
@@ -68,7 +67,7 @@ class Custom(Specification):
 
     def _aimed(self, design: Design) -> Design:
         """Find which harmonics the coefficients cut: of the mains, or else of the likelier grid."""
-        grids = [hz for hz in _GRIDS_HZ if hz < design.fs / 2 - 1]
+        grids = [hz for hz in GRIDS_HZ if hz < design.fs / 2 - 1]
         if self.mains != "auto":
             mains = self.mains
         elif grids and design.gain_db(grids).min() < _NOTCHED_DB:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy  # its subpackages load when first used, which keeps start-up quick
 
+from dehum.analysis.frames import alias_hz
 from dehum.analysis.lines import HIGHEST_ALIASED_ORDER
 from dehum.lab.answer import Figures
 from dehum.recording import Floats
@@ -60,7 +61,7 @@ def off_lines(removed: Floats, fs: float, mains_hz: float | None, drift_hz: floa
     if mains_hz is not None:
         lobe_hz = max(_LINE_HALF_WIDTH_HZ, 4 * hz[1])
         for order in range(1, max(HIGHEST_ALIASED_ORDER, int(fs / 2 / mains_hz)) + 1):
-            shown_hz = abs(order * mains_hz - fs * round(order * mains_hz / fs))
+            shown_hz = float(alias_hz(order * mains_hz, fs))
             first, last = hz.searchsorted(
                 shown_hz + np.array([-1, 1]) * (lobe_hz + order * drift_hz)
             )

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dehum.analysis.leads import Leads
+from dehum.options import GRIDS_HZ
 from dehum.pipeline.reporting import describe_filtering, report_on
 from dehum.pipeline.request import CleanRequest
 from dehum.pipeline.stretches import Pass
 from dehum.pipeline.tables import OpenTable, Overlay, Removed, Table, scratch_table
-from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment, rate_refusal, treat
+from dehum.pipeline.treatment import Treated, Treatment, rate_refusal, treat
 from dehum.pipeline.triage import Triage, triage
 from dehum.recording import Recording
 from dehum.report import Report

@@ -9,7 +9,8 @@ import numpy as np
 from dehum.analysis.lines import Harmonic, Measured, harmonics_of, locate, measure
 from dehum.analysis.spectrum import Spectra
 from dehum.cancel.base import Method, Outcome
-from dehum.pipeline.treatment import GRIDS_HZ, Treated, Treatment, nominal_mains
+from dehum.options import GRIDS_HZ
+from dehum.pipeline.treatment import Treated, Treatment, nominal_mains
 from dehum.pipeline.triage import Triage
 from dehum.recording import microvolts_per
 from dehum.report import ChannelReport, Line

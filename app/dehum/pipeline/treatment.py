@@ -12,6 +12,7 @@ from dehum.cancel.base import Method, Outcome
 from dehum.cancel.passthrough import Passthrough
 from dehum.designs.custom import Custom
 from dehum.errors import OptionError, SignalError
+from dehum.options import GRIDS_HZ
 from dehum.pipeline.guard import Guarded
 from dehum.pipeline.outcomes import Piece, usual_mains
 from dehum.pipeline.stretches import Pass
@@ -19,7 +20,6 @@ from dehum.pipeline.tables import OpenTable, Table
 from dehum.pipeline.triage import Triage
 from dehum.workspace import Workspace
 
-GRIDS_HZ = (50.0, 60.0)
 LOWEST_MAINS_HZ = 45.0
 """`mains=auto` looks no lower."""
 

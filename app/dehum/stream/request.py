@@ -14,9 +14,9 @@ from dehum.cancel.registry import METHODS, parse_method
 from dehum.designs import Specification
 from dehum.errors import LimitError, OptionError, SignalError
 from dehum.limits import Limits
-from dehum.options import Options, Rate
+from dehum.options import GRIDS_HZ, Options, Rate
 from dehum.pipeline.request import known_options, share_of
-from dehum.pipeline.treatment import GRIDS_HZ, nominal_mains
+from dehum.pipeline.treatment import nominal_mains
 from dehum.pipeline.verdict import AT_NYQUIST_HZ
 from dehum.stream.limits import StreamLimits
 

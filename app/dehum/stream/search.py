@@ -9,7 +9,7 @@ from dehum.analysis.mains import find_mains
 from dehum.cancel.base import Canceller, Layout, Method, Outcome, State
 from dehum.cancel.fixed import allowed_rows
 from dehum.errors import DehumError
-from dehum.pipeline.treatment import GRIDS_HZ
+from dehum.options import GRIDS_HZ
 from dehum.recording import Block
 from dehum.stream.state import nest, nested
 

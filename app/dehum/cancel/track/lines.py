@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dehum.analysis.frames import Grid
-from dehum.analysis.mains import LOWEST_ALIAS_HZ, NYQUIST_GUARD_HZ
+from dehum.analysis.lines import LOWEST_ALIAS_HZ
+from dehum.analysis.mains import NYQUIST_GUARD_HZ
 from dehum.options import Harmonics
 from dehum.recording import Floats
 
